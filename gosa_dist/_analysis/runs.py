@@ -1,0 +1,63 @@
+"""What the estimators are given: one output's runs, and how their points were drawn."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gosa_dist._columns import Column
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class Conditional:
+    """The runs at the conditioning points. Point j holds a subset at sample run j's values."""
+
+    subsets: tuple[tuple[int, ...], ...]
+    """For each subset, the sorted positions of its inputs. No subset stands twice."""
+    y: Any
+    """Dask array (subset, point, inner[, component]), NaN where a run is not done.
+
+    A chunk holds one subset and every inner run of some points.
+    """
+    failed: Ints
+    """(subset,) runs that failed."""
+    pending: Ints
+    """(subset,) runs not made yet."""
+    x: Callable[[int, Ints, Ints], Floats]
+    """(subset, points (n,), inners (n,)) -> the (n, d) inputs of those runs."""
+
+
+@dataclass(frozen=True)
+class Runs:
+    """One output of a campaign, or of a table of runs made elsewhere."""
+
+    output: str
+    columns: tuple[Column, ...]
+    x: Any
+    """NumPy or Dask array (run, input). Rows of runs that are not done may be NaN."""
+    y: Any
+    """NumPy or Dask array (run[, component]), NaN where a run is not done."""
+    failed: int = 0
+    """Runs of the sample that failed."""
+    pending: int = 0
+    """Runs of the sample not made yet."""
+    dim: str | None = None
+    """The name of a vector output's dimension."""
+    axis: NDArray[Any] | None = None
+    """That dimension's coordinate."""
+    sampler: Literal["sobol", "random"] | None = None
+    """None when it is not known how the points were drawn."""
+    quantiles: Callable[[Floats], Floats] | None = None
+    """Maps (n, d) points of the unit cube to inputs. None unless the inputs are independent
+    with known distributions."""
+    groups: tuple[tuple[int, ...], ...] = ()
+    """The groups that the study asks for, as positions in the order that the user wrote."""
+    total: bool = False
+    """Whether the study asks for total order."""
+    conditional: Conditional | None = None
+    seed: int = 0

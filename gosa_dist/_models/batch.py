@@ -1,0 +1,54 @@
+"""What goes to a worker slot, and what comes back."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Runs to make, in order."""
+
+    runs: NDArray[np.int64]
+    """(n,) run numbers, unique in the campaign: the `{{ run }}` of templates."""
+    seeds: NDArray[np.int64]
+    """(n,) the `{{ seed }}` of templates, from 1 to 2**31 - 1."""
+    x: NDArray[np.float64]
+    """(n, d) input values, held as `Column` describes."""
+
+
+@dataclass(frozen=True)
+class Block:
+    """Runs that ended well, and whose outputs have the same names, lengths and axes."""
+
+    runs: NDArray[np.int64]
+    values: dict[str, NDArray[np.float64]]
+    """By output name: (n,) or (n, m), all finite."""
+    axes: dict[str, NDArray[np.float64]] = field(default_factory=dict)
+    """By output name: the (m,) coordinate that the model gave, such as a table's times."""
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Runs that failed in the same way, after their retries."""
+
+    runs: NDArray[np.int64]
+    reason: str
+    """One line, free of anything particular to a run, so that like failures group."""
+    detail: str = ""
+    """The particulars and the end of the error output, at most 4,000 characters."""
+    folder: str = ""
+    """Where the last attempt's folder was kept, if it was."""
+
+
+@dataclass
+class Outcome:
+    """The runs that ended since the last report. Those in neither list did not end."""
+
+    blocks: list[Block] = field(default_factory=list)
+    failures: list[Failure] = field(default_factory=list)
+    seconds: float = 0.0
+    """Time spent on these runs, without the start-up of the model's process."""
+    longest: float = 0.0
+    """The longest that one call of the model took."""
