@@ -1,0 +1,69 @@
+"""The one place where users' text files are decoded."""
+
+import codecs
+
+from gosa_dist._errors import InputError
+
+# UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+class CodePageError(InputError):
+    """The text is in a legacy code page, and nothing in it says which."""
+
+
+def decode(data: bytes, what: str, encoding: str | None = None) -> str:
+    """Return a file's text, without its byte-order mark and with its line ends as they are.
+
+    Parameters
+    ----------
+    data
+        The file's bytes.
+    what
+        The file as messages name it, such as "the template rlc.cir.in".
+    encoding
+        Used when the file has no byte-order mark. By default UTF-8 and UTF-16 are
+        recognised, and anything else raises `CodePageError`.
+    """
+    known = _marked(data) or encoding or _unmarked_utf16(data)
+    what = what[:1].upper() + what[1:] if what.startswith("the ") else what
+    try:
+        text = data.decode(known or "utf-8")
+    except LookupError:
+        raise InputError(
+            f"{encoding!r} is not a text encoding. Try utf-8, cp1252, cp1251 or shift_jis."
+        ) from None
+    except UnicodeDecodeError as error:
+        line = data[: error.start].decode(known or "utf-8", "replace").count("\n") + 1
+        place = f"line {line} has the byte 0x{data[error.start]:02X}"
+        if known:
+            raise InputError(f"{what} is not valid {known}: {place}. Save it as UTF-8.") from None
+        if b"\0" not in data:
+            raise CodePageError(
+                f"{what} is not in the UTF-8 encoding: {place}, whose meaning depends on the "
+                "code page. Save it as UTF-8."
+            ) from None
+        text = "\0"
+    if "\0" in text:
+        raise InputError(f"{what} is not a text file: it holds zero bytes. Save it as UTF-8 text.")
+    return text.lstrip("\ufeff")
+
+
+def _marked(data: bytes) -> str | None:
+    return next((name for mark, name in _MARKS if data.startswith(mark)), None)
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    """Recognise UTF-16 by the zero byte beside each ASCII character."""
+    even, odd = data[:4096:2], data[1:4096:2]
+    if odd.count(0) > len(odd) / 2 and even.count(0) < len(even) / 10:
+        return "utf-16-le"
+    if even.count(0) > len(even) / 2 and odd.count(0) < len(odd) / 10:
+        return "utf-16-be"
+    return None
