@@ -19,6 +19,10 @@ _HOMES = {
     "CommandModel": "_models",
     "PythonModel": "_models",
     "Design": "_study",
+    "Density": "_contrasts",
+    "Exceedance": "_contrasts",
+    "Likelihood": "_contrasts",
+    "Loss": "_contrasts",
     "Quantile": "_contrasts",
     "analyze": "_analysis",
 }

@@ -1,0 +1,24 @@
+"""Goals and their losses."""
+
+from gosa_dist._contrasts.base import Average, Contrast, Held, Quadratic, Undefined, row_mean
+from gosa_dist._contrasts.custom import Likelihood, Loss
+from gosa_dist._contrasts.density import Density
+from gosa_dist._contrasts.exceedance import Exceedance
+from gosa_dist._contrasts.parse import parse_goal
+from gosa_dist._contrasts.quantile import Pinball, Quantile
+
+__all__ = [
+    "Average",
+    "Contrast",
+    "Density",
+    "Exceedance",
+    "Held",
+    "Likelihood",
+    "Loss",
+    "Pinball",
+    "Quadratic",
+    "Quantile",
+    "Undefined",
+    "parse_goal",
+    "row_mean",
+]

@@ -1,0 +1,25 @@
+"""The mean, whose indices are Sobol's."""
+
+import math
+
+from gosa_dist._contrasts.base import Contrast, Floats, Held, Quadratic, Standardised
+
+
+class Mean(Contrast):
+    """The goal "mean"."""
+
+    label = "mean"
+
+    def hold(self, y: Floats) -> Held:
+        return _Squares(y)
+
+
+class _Squares(Standardised, Quadratic):
+    equivariant = True
+
+    def __init__(self, y: Floats) -> None:
+        super().__init__(y)
+        self.log_unit = 2 * math.log(self.scale)
+
+    def feature(self, theta: Floats) -> Floats:
+        return self.restore(theta[..., 0])
