@@ -1,0 +1,116 @@
+"""The design: how many runs, and which subsets are held fixed."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import BeforeValidator, StrictBool, model_validator
+
+from gosa_dist._errors import InputError, suggest
+from gosa_dist._schema import Table
+from gosa_dist._study.values import composed, plain, whole
+
+MAX_RUNS = 10**10
+MAX_POINTS = 10**8
+MAX_GROUPS = 1000
+
+
+def _count(least: int, most: int, *, zero: bool = False) -> BeforeValidator:
+    def check(value: Any) -> int:
+        count = whole(value)
+        if not (least <= count <= most or (zero and count == 0)):
+            also = "0, or " if zero else ""
+            raise ValueError(f"must be {also}from {least} to {most:,}, not {value!r:.40}")
+        return count
+
+    return BeforeValidator(check)
+
+
+def _groups(value: Any) -> tuple[tuple[str, ...], ...]:
+    given = [] if value is None else plain(value)
+    if not isinstance(given, list) or len(given) > MAX_GROUPS:
+        raise ValueError(f'must be a list of up to {MAX_GROUPS:,} groups, such as [["R", "C"]]')
+    groups: dict[frozenset[str], tuple[str, ...]] = {}
+    for group in map(plain, given):
+        if not (isinstance(group, list) and group and all(isinstance(x, str) for x in group)):
+            raise ValueError(
+                f"each group is a list of input names, not {group!r:.80}. "
+                'Mind the double brackets: [["R", "C"]]'
+            )
+        names = tuple(map(composed, group))
+        if len(set(names)) < len(names):
+            raise ValueError(f"the group {group} names an input twice")
+        groups.setdefault(frozenset(names), names)
+    return tuple(groups.values())
+
+
+class Design(Table):
+    """Which runs a campaign makes: ``n1 + points * n2 * subsets`` in all.
+
+    Parameters
+    ----------
+    n1 : int
+        Runs in the unconditional sample, from 2 to 10**9. A power of 2 suits Sobol' points.
+    n2 : int, default 0
+        Runs for each conditioning point and subset, from 2 to 10**6; 0 for the sample alone.
+    points : int, optional
+        The first so many of the n1 are conditioning points. By default all are.
+    groups : sequence of sequences of str, default ()
+        Subsets beyond the single inputs, by input name.
+    total : bool, default False
+        Add the subsets that total order needs: every input but one.
+    sampler : {"sobol", "random"}, default "sobol"
+        "random" is the paper's: independent points, and one inner sample for all.
+    """
+
+    section: ClassVar[str] = "design"
+
+    n1: Annotated[int, _count(2, 10**9)]
+    n2: Annotated[int, _count(2, 10**6, zero=True)] = 0
+    points: Annotated[int, _count(1, MAX_POINTS)] | None = None
+    groups: Annotated[tuple[tuple[str, ...], ...], BeforeValidator(_groups)] = ()
+    total: StrictBool = False
+    sampler: Literal["sobol", "random"] = "sobol"
+
+    @model_validator(mode="after")
+    def _check_points(self) -> Self:
+        if self.points is not None and self.points > self.n1:
+            raise ValueError(
+                f"points ({self.points:,}) cannot be more than n1 ({self.n1:,}), because the "
+                "conditioning points are the first of the n1. Lower points or raise n1"
+            )
+        if self.n_points > MAX_POINTS:
+            raise ValueError(f"points is n1 by default, and at most {MAX_POINTS:,}. Set it")
+        return self
+
+    @property
+    def n_points(self) -> int:
+        """The number of conditioning points that are run."""
+        return (self.points or self.n1) if self.n2 else 0
+
+    def group_positions(self, names: Sequence[str]) -> tuple[tuple[int, ...], ...]:
+        """Return each group as positions in `names`, in the order written."""
+        position = {name: index for index, name in enumerate(names)}
+        for name in (name for group in self.groups for name in group if name not in position):
+            raise InputError(f"design.groups: {name!r} is not an input. {suggest(name, names)}")
+        return tuple(tuple(position[name] for name in group) for group in self.groups)
+
+    def subsets(self, names: Sequence[str]) -> list[tuple[int, ...]]:
+        """Return the subsets to hold fixed, as sorted positions: singles, groups, complements."""
+        groups = [tuple(sorted(group)) for group in self.group_positions(names)]
+        if not self.n2:
+            return []
+        every = range(len(names))
+        others = [tuple(j for j in every if j != k) for k in every] if self.total else []
+        more = [subset for subset in groups + others if 0 < len(subset) < len(names)]
+        return list(dict.fromkeys([(k,) for k in every] + more))
+
+    def runs(self, names: Sequence[str]) -> int:
+        """Return the number of runs for these inputs, or refuse a design that cannot be run."""
+        subsets = len(self.subsets(names))
+        runs = self.n1 + self.n_points * self.n2 * subsets
+        if runs > MAX_RUNS:
+            raise InputError(
+                f"design: {self.n_points:,} points × {self.n2:,} (n2) × {subsets:,} subsets make "
+                f"{runs:,} runs, over the limit of {MAX_RUNS:,}. Lower points or n2."
+            )
+        return runs

@@ -1,0 +1,232 @@
+"""Inputs: a name and a distribution, held as plain data."""
+
+import copy
+import math
+import os
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gosa_dist._columns import Column
+from gosa_dist._errors import InputError, suggest
+from gosa_dist._study import families, salib
+from gosa_dist._study.from_scipy import is_distribution, scipy_table
+from gosa_dist._study.inversion import Floats, Quantile, scipy_quantile
+from gosa_dist._study.listed import LISTED, listed_column, listed_quantile, read_lists
+from gosa_dist._study.values import check_name, inside, is_number, number, plain
+
+MAX_INPUTS = 1000
+_EDGE = 2.0**-53
+_PROBES = np.array([1e-7, 0.1, 0.5, 0.9, 1 - 1e-7])
+_EXAMPLE = '{ dist = "normal", mean = 20, std = 2 }'
+
+
+@dataclass(frozen=True)
+class Input:
+    """One input. Its values depend on `table` alone, so a record gives the same ones."""
+
+    column: Column
+    table: dict[str, Any]
+    """`dist`, its parameters, and maybe `truncate`, with None for an open end."""
+
+    def ppf(self, u: Floats) -> Floats:
+        """Return the held values at the probabilities `u`. They are finite, even at 0 and 1."""
+        with inside(f"inputs.{self.column.name}"):
+            return self._values(np.asarray(u, float))
+
+    def record(self) -> dict[str, Any]:
+        """Return plain JSON that `read_inputs` reads without importing SciPy."""
+        return {**copy.deepcopy(self.table), "held_as": self.column.kind}
+
+    def describe(self) -> str:
+        """Return a line such as "normal(mean=20, std=2)"."""
+        parts = ", ".join(f"{key}={_show(value)}" for key, value in _parameters(self.table).items())
+        bounds = f" truncated to {_show(list(self._bounds))}" if "truncate" in self.table else ""
+        return f"{self.table['dist']}({parts}){bounds}"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Input, (self.column, self.table)
+
+    @property
+    def _bounds(self) -> tuple[float, float]:
+        return _read_bounds(self.table.get("truncate", [None, None]))
+
+    @cached_property
+    def _quantile(self) -> Quantile:
+        if self.table["dist"] in LISTED:
+            return listed_quantile(self.table, *self._bounds)
+        frozen = families.freeze(self.table["dist"], _parameters(self.table))
+        return scipy_quantile(frozen, *self._bounds)
+
+    def _values(self, u: Floats) -> Floats:
+        levels = np.clip(u.ravel(), _EDGE, 1 - _EDGE)
+        try:
+            with np.errstate(all="ignore"):
+                x = np.asarray(self._quantile(levels), float)
+        except InputError:
+            raise
+        except (ArithmeticError, RuntimeError, TypeError, ValueError) as error:
+            raise InputError(
+                f"SciPy cannot compute {self.describe()} ({error}). Check its parameters."
+            ) from None
+        if not np.isfinite(x).all():
+            raise InputError(
+                f"{self.describe()} has no finite value at probability "
+                f"{levels[~np.isfinite(x)][0]:.10g}. Check its parameters, or truncate it."
+            )
+        return x.reshape(u.shape)
+
+
+def _parameters(table: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in table.items() if key not in ("dist", "truncate")}
+
+
+def _show(value: Any) -> str:
+    if isinstance(value, list):
+        more = f", ... {len(value):,} in all" if len(value) > 8 else ""
+        return f"[{', '.join(map(_show, value[: 3 if more else 8]))}{more}]"
+    return repr(value).removesuffix(".0")
+
+
+def quantiles(inputs: Mapping[str, Input], u: Floats) -> Floats:
+    """Map (n, d) points of the unit cube to held values, all finite."""
+    x = np.empty(u.shape)
+    for position, item in enumerate(inputs.values()):
+        x[:, position] = item.ppf(u[:, position])
+    return x
+
+
+def read_inputs(inputs: Any, folder: Path | None = None) -> dict[str, Input]:
+    """Read inputs from distributions, tables or records by name, or from SALib's formats."""
+    return read_grouped(inputs, folder)[0]
+
+
+def read_grouped(inputs: Any, folder: Path | None) -> tuple[dict[str, Input], list[list[str]]]:
+    """Return the inputs, and the groups that a SALib problem puts them in."""
+    entries = _entries(inputs, folder)
+    if not entries:
+        raise InputError(f"inputs: there are none. Add one, such as R = {_EXAMPLE}.")
+    if len(entries) > MAX_INPUTS:
+        raise InputError(f"inputs: {len(entries):,} are more than the limit of {MAX_INPUTS:,}.")
+    found: dict[str, Input] = {}
+    groups: dict[str, list[str]] = {}
+    for entry in entries:
+        name = check_name(entry.name, "input")
+        with inside(entry.place):
+            if name in found:
+                raise InputError(f"two inputs are named {name!r}. Rename one.")
+            found[name] = _read_input(name, entry.table)
+        if entry.group is not None:
+            groups.setdefault(entry.group, []).append(name)
+    return found, [group for group in groups.values() if 1 < len(group) < len(found)]
+
+
+def _entries(inputs: Any, folder: Path | None) -> list[salib.Parameter]:
+    if isinstance(inputs, str | os.PathLike):
+        return salib.read_parameter_file((folder or Path()) / os.path.expanduser(inputs))
+    if not isinstance(inputs, Mapping):
+        raise InputError(
+            "inputs: expected distributions by name, a SALib problem, or the path of a SALib "
+            f"parameter file, not {inputs!r:.80}."
+        )
+    if salib.is_problem(inputs):
+        return salib.read_problem(inputs)
+    return [salib.Parameter(f"inputs.{name}", name, given) for name, given in inputs.items()]
+
+
+def _read_input(name: str, given: Any) -> Input:
+    if isinstance(given, Input):
+        given = given.table
+    if isinstance(given, Mapping) and "held_as" in given and "dist" in given:
+        table = {key: value for key, value in given.items() if key != "held_as"}
+        if table["dist"] in LISTED:
+            return Input(listed_column(name, table), table)
+        return Input(Column(name, given["held_as"]), table)
+    with _quiet():
+        table = _read_table(_as_table(given))
+        item = Input(_column(name, table), table)
+        item._values(_PROBES)
+    return item
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Keep SciPy's complaints about bad parameters from burying the message."""
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore", RuntimeWarning)
+        yield
+
+
+def _as_table(given: Any) -> Mapping[str, Any]:
+    if isinstance(given, Mapping):
+        return given
+    if is_distribution(given):
+        return scipy_table(given)
+    given = plain(given)
+    if isinstance(given, list) and len(given) == 2 and all(map(is_number, given)):
+        raise InputError(
+            f"{given} could be a range or two values. Write "
+            f'{{ dist = "uniform", low = {given[0]}, high = {given[1]} }} or '
+            f'{{ dist = "categorical", values = {given} }}.'
+        )
+    if isinstance(given, list):
+        return {"dist": "categorical", "values": given}
+    fix = " A constant belongs in the model or its template." if is_number(given) else ""
+    raise InputError(
+        f"{given!r:.80} is not a distribution. Give a table such as {_EXAMPLE}, a list of "
+        f"categories or, in Python, a one-dimensional scipy.stats distribution.{fix}"
+    )
+
+
+def _read_table(given: Mapping[str, Any]) -> dict[str, Any]:
+    given = {str(key): value for key, value in given.items()}
+    if not isinstance(given.get("dist"), str):
+        raise InputError(_no_dist(given))
+    name = given["dist"].strip().lower()
+    families.check_family(name, LISTED)
+    read = read_lists if name in LISTED else families.read_parameters
+    table = {"dist": name, **read(name, _parameters(given))}
+    bounds = _read_bounds(given.get("truncate", [None, None]))
+    if any(map(math.isfinite, bounds)):
+        table["truncate"] = [end if math.isfinite(end) else None for end in bounds]
+    return table
+
+
+def _no_dist(given: Mapping[str, Any]) -> str:
+    fix = f"Name the distribution, as in {_EXAMPLE}."
+    for key, value in given.items():
+        if key == "dist":
+            return f"dist must be a name in quotes, not {value!r:.80}. {fix}"
+        if key in ("distribution", "type", "kind") or suggest(key, ["dist"]).startswith("Did"):
+            return f"unknown key {key!r}. Did you mean 'dist'?"
+        if isinstance(value, Mapping):
+            return "dist is missing. If the input's name has a dot in it, put the name in quotes."
+    return f"dist is missing. {fix}"
+
+
+def _read_bounds(given: Any) -> tuple[float, float]:
+    given = plain(given)
+    if not isinstance(given, list) or len(given) != 2:
+        raise InputError(
+            f"truncate takes [low, high], with -inf or inf for an open end, not {given!r:.80}."
+        )
+    low, high = (
+        default if end is None else number(end, "each end of truncate", infinite=True)
+        for end, default in zip(given, (-math.inf, math.inf), strict=True)
+    )
+    if not low < high:
+        raise InputError(f"truncate = [{low!r}, {high!r}] must have the lower bound first.")
+    return low, high
+
+
+def _column(name: str, table: Mapping[str, Any]) -> Column:
+    if table["dist"] in LISTED:
+        return listed_column(name, table)
+    counts = table["dist"] == "integer" or hasattr(families.scipy_family(table["dist"]), "pmf")
+    return Column(name, "integer" if counts and table.get("loc", 0) % 1 == 0 else "real")

@@ -1,0 +1,188 @@
+"""A study, from a file or from Python objects, with every check that needs no run."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Self
+
+from gosa_dist._columns import Column
+from gosa_dist._contrasts import parse_goal
+from gosa_dist._errors import InputError, suggest
+from gosa_dist._models import Model, Output, as_model, read_model
+from gosa_dist._study.design import Design
+from gosa_dist._study.files import read_toml
+from gosa_dist._study.inputs import Input, read_grouped
+from gosa_dist._study.values import check_name, inside, plain, whole
+
+_TOP_KEYS = ("seed", "store")
+_SECTIONS = ("inputs", "model", "outputs", "design", "cluster")
+_REQUIRED = {
+    "inputs": 'R = { dist = "normal", mean = 20, std = 2 }',
+    "model": 'python = "model.py:simulate"',
+    "design": "n1 = 1024",
+}
+_RESERVED = {"inputs", "status", "run", "input", "subset", "point", "inner", "zarr.json"}
+
+
+@dataclass(frozen=True)
+class Study:
+    """What the user describes. `load` and `build` check it, and never run the model."""
+
+    inputs: dict[str, Input]
+    model: Model
+    outputs: dict[str, Output]
+    design: Design
+    seed: int = 0
+    cluster: dict[str, Any] = field(default_factory=dict)
+    """The [cluster] table as written; the engine validates it."""
+    store: str | None = None
+    """The key `store`, as an absolute path or a URL."""
+    path: Path | None = None
+    """The study file."""
+
+    @property
+    def columns(self) -> tuple[Column, ...]:
+        return tuple(item.column for item in self.inputs.values())
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a study file. Its paths are relative to it."""
+        path = Path(os.path.abspath(os.path.expanduser(path)))
+        tables = read_toml(path)
+        _check_layout(tables)
+        inputs = tables["inputs"]
+        study = cls.build(
+            inputs=_locate(inputs, path.parent) if isinstance(inputs, str) else inputs,
+            model=read_model(tables["model"], path.parent),
+            outputs=tables.get("outputs"),
+            design=tables["design"],
+            seed=tables.get("seed", 0),
+        )
+        store = _locate(tables["store"], path.parent) if "store" in tables else None
+        return replace(study, cluster=tables.get("cluster", {}), store=store, path=path)
+
+    @classmethod
+    def build(
+        cls, *, inputs: Any, model: Any, outputs: Any = None, design: Any, seed: Any = 0
+    ) -> Self:
+        """Make a study from Python objects, or from dicts shaped as the file's tables."""
+        inputs, groups = read_grouped(inputs, None)
+        design = design if isinstance(design, Design) else Design.read(design)
+        if groups:
+            design = Design.read({**design.model_dump(), "groups": [*groups, *design.groups]})
+        design.runs(list(inputs))
+        model = read_model(model, Path.cwd()) if isinstance(model, Mapping) else as_model(model)
+        outputs = _merge(_read_outputs(model.outputs), _read_outputs(outputs))
+        study = cls(inputs, model, outputs, design, _read_seed(seed))
+        model.check(study.columns, study.outputs)
+        return study
+
+
+def check_output_name(name: str) -> None:
+    """Refuse a name that cannot be a variable of the store."""
+    check_name(name, "output")
+    if name.casefold() in _RESERVED:
+        raise InputError(
+            f"An output cannot be named {name!r}, which the store uses. "
+            f"Rename it, for instance to '{name}_value'."
+        )
+    if name.startswith(("__", ".")) or "/" in name or "\\" in name or len(name.encode()) > 200:
+        raise InputError(
+            f"The output name {name!r} cannot be a folder of the store. Rename it: "
+            "no slashes, no '.' or '__' at the start, and at most 200 bytes."
+        )
+
+
+def _read_outputs(given: Any) -> dict[str, Output]:
+    given = [given] if isinstance(given, str) else plain(given)
+    if isinstance(given, list) and all(isinstance(name, str) for name in given):
+        given = {name: {} for name in given}
+    if not isinstance(given, Mapping | None):
+        raise InputError(f"outputs: expected an [outputs.NAME] table for each, not {given!r:.80}.")
+    outputs: dict[str, Output] = {}
+    for written, table in (given or {}).items():
+        name = check_name(written, "output")
+        check_output_name(name)
+        if name.casefold() in map(str.casefold, outputs):
+            raise InputError(
+                f"outputs.{name}: another output has this name but for letter case, "
+                "which some file systems ignore. Rename one."
+            )
+        outputs[name] = _read_output(name, table)
+    return outputs
+
+
+def _merge(first: dict[str, Output], second: dict[str, Output]) -> dict[str, Output]:
+    """Join the model's outputs, which say how each is read, and the study's, which add goals."""
+    tables = {name: _written(output) for name, output in first.items()}
+    for name, output in second.items():
+        table = tables.setdefault(name, {})
+        for key, value in _written(output).items():
+            if table.setdefault(key, value) != value and key != "goals":
+                raise InputError(
+                    f"outputs.{name}.{key}: the model gives {table[key]!r} and the study "
+                    f"{value!r}. Keep one."
+                )
+            table[key] = value
+    return _read_outputs(tables)
+
+
+def _written(output: Output) -> dict[str, Any]:
+    return output.model_dump(mode="json", by_alias=True, exclude_defaults=True)
+
+
+def _read_output(name: str, table: Any) -> Output:
+    if name in Output.model_fields and not isinstance(table, Mapping | Output):
+        raise InputError(
+            f"outputs.{name}: this key belongs to one output. Put it under [outputs.NAME], "
+            "such as [outputs.y] for a Python function that returns a number."
+        )
+    output = table if isinstance(table, Output) else Output.read(table, f"outputs.{name}")
+    with inside(f"outputs.{name}.goals"):
+        for goal in output.goals:
+            parse_goal(goal)
+    return output
+
+
+def _read_seed(given: Any) -> int:
+    try:
+        seed = whole(0 if given is None else given)
+    except ValueError as error:
+        raise InputError(f"seed: {error}.") from None
+    if not 0 <= seed < 2**63:
+        raise InputError(f"seed: must be from 0 to 2**63 - 1, not {seed}.")
+    return seed
+
+
+def _check_layout(tables: dict[str, Any]) -> None:
+    for key, value in tables.items():
+        if key in Design.model_fields:
+            raise InputError(f"{key}: this key belongs under [design]. Move it there.")
+        if key not in _TOP_KEYS + _SECTIONS:
+            what = "section" if isinstance(value, dict) else "key"
+            raise InputError(f"{key}: unknown {what}. {suggest(key, _SECTIONS + _TOP_KEYS)}")
+        if key == "store" and not (isinstance(value, str) and value.strip()):
+            raise InputError(f"store: expected a path or URL in quotes, not {value!r:.80}.")
+        if key in _SECTIONS and not (key == "inputs" and isinstance(value, str)):
+            _check_section(key, value)
+    for key, example in _REQUIRED.items():
+        if key not in tables:
+            raise InputError(f"The study has no [{key}] section. Add one:\n[{key}]\n{example}")
+
+
+def _check_section(name: str, table: Any) -> None:
+    if not isinstance(table, dict):
+        raise InputError(f"{name}: expected a section, [{name}], not {table!r:.80}.")
+    # TOML gives a key written at the end of the file to the last section.
+    for key in (*_TOP_KEYS, "inputs"):
+        if isinstance(table.get(key), str | int):
+            raise InputError(
+                f"{name}.{key}: {key} belongs at the top of the file, above the first [section]."
+            )
+
+
+def _locate(written: str, folder: Path) -> str:
+    if "://" in written:
+        return written
+    return os.path.normpath(folder / os.path.expanduser(written.replace("\\", "/")))
