@@ -67,3 +67,8 @@ def _unmarked_utf16(data: bytes) -> str | None:
     if even.count(0) > len(even) / 2 and odd.count(0) < len(odd) / 10:
         return "utf-16-be"
     return None
+
+
+def printable(text: str) -> str:
+    """Return `text` with each character that a terminal would act on written as an escape."""
+    return "".join(c if c.isprintable() or c == "\xa0" else ascii(c)[1:-1] for c in text)

@@ -1,0 +1,6 @@
+"""Tables in and out: runs made elsewhere, exports, and indices as text."""
+
+from gosa_dist._tables.export import format_indices, write_indices, write_runs
+from gosa_dist._tables.rows import index_rows
+
+__all__ = ["format_indices", "index_rows", "write_indices", "write_runs"]

@@ -1,0 +1,96 @@
+"""Indices and runs as files, in the format that the file's suffix names."""
+
+import json
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from gosa_dist._errors import GosaError, InputError, suggest
+from gosa_dist._tables.rows import COLUMNS, index_rows
+from gosa_dist._tables.terminal import terminal_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+_FORMATS = ("table", "json", "csv")
+
+
+def format_indices(results: Sequence["xr.Dataset"], format: str = "table") -> str:
+    """Return the indices of some outputs as plain text, with no line end after the last line."""
+    if format == "table":
+        return "\n\n\n".join(map(terminal_table, results))
+    if format == "json":
+        return "[\n" + ",\n".join(f"  {json.dumps(row)}" for row in index_rows(results)) + "\n]"
+    if format == "csv":
+        from gosa_dist._tables.writers import csv_text
+
+        return csv_text(_index_frame(results), header=True).removesuffix("\n")
+    raise InputError(f"Unknown format {format!r}. {suggest(format, _FORMATS)}")
+
+
+def write_indices(results: Sequence["xr.Dataset"], path: str | os.PathLike[str]) -> None:
+    """Write the rows of `index_rows` or, to NetCDF, the results whole."""
+    from gosa_dist._tables.netcdf import write_results
+
+    _write(path, lambda: [_index_frame(results)], lambda to: write_results(results, to))
+
+
+def write_runs(
+    sample: "xr.Dataset", conditional: "xr.Dataset | None", path: str | os.PathLike[str]
+) -> None:
+    """Write the runs of a store's two groups, holding only a part in memory at a time."""
+    from gosa_dist._tables.netcdf import write_groups
+    from gosa_dist._tables.run_frames import run_frames
+
+    _write(
+        path,
+        lambda: run_frames(sample, conditional),
+        lambda to: write_groups({"sample": sample, "conditional": conditional}, to),
+    )
+
+
+def _index_frame(results: Sequence["xr.Dataset"]) -> "pd.DataFrame":
+    import pandas as pd
+
+    frame = pd.DataFrame(index_rows(results), columns=list(COLUMNS))
+    return frame.astype(dict.fromkeys(("estimate", "low", "high"), float))
+
+
+def _write(
+    path: str | os.PathLike[str],
+    frames: Callable[[], Iterable["pd.DataFrame"]],
+    netcdf: Callable[[Path], None],
+) -> None:
+    from gosa_dist._tables.writers import WRITERS
+
+    path = Path(path).expanduser()
+    suffix = path.suffix.lower()
+    if suffix not in (*WRITERS, ".nc"):
+        raise InputError(
+            f"The name {path.name!r} does not say which format to write. "
+            f"End it in {', '.join(WRITERS)} or .nc."
+        )
+    with _replacing(path) as draft:
+        if suffix == ".nc":
+            netcdf(draft)
+        else:
+            WRITERS[suffix](frames(), draft)
+
+
+@contextmanager
+def _replacing(path: Path) -> Iterator[Path]:
+    """Give a file to write, which takes the place of `path` only once it is whole."""
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError(f"Cannot write {path}: give a file's name, in a folder that exists.")
+    draft = path.with_name(f".{os.getpid()}-{path.name[-100:]}")
+    try:
+        try:
+            yield draft
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise GosaError(f"Cannot write {path}: {error.strerror or error}.") from None

@@ -1,0 +1,94 @@
+"""A campaign's runs as flat rows, a part at a time."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gosa_dist._tables.rows import component_names
+
+STATUSES = ("pending", "done", "failed")
+PLACES = ("run", "subset", "point", "inner", "status")
+"""The columns that say which run a row is. They come first, in this order."""
+_CELLS = 500_000
+"""About how many numbers are in memory at a time."""
+
+
+def run_frames(sample: xr.Dataset, conditional: xr.Dataset | None) -> Iterator[pd.DataFrame]:
+    """Yield every run, the sample's first. `attrs["rows"]` of each frame counts them all."""
+    groups = [group for group in (sample, conditional) if group is not None]
+    rows = sum(group["status"].size for group in groups)
+    places = PLACES if rows > sample["status"].size else ("run", "status")
+    labels = json.loads(sample.attrs.get("labels", "{}"))
+    names = _names(sample, places)
+    for group in groups:
+        for part in _parts(group, len(names)):
+            found = _places(part)
+            columns = [found[name] for name in places] + _values(part, sample, labels)
+            frame = pd.DataFrame(dict(zip(names, columns, strict=True)))
+            frame.attrs["rows"] = rows
+            yield frame
+
+
+def _outputs(sample: xr.Dataset) -> list[str]:
+    found = (str(name) for name, array in sample.data_vars.items() if "run" in array.dims)
+    return [name for name in found if name not in ("inputs", "status")]
+
+
+def _names(sample: xr.Dataset, places: tuple[str, ...]) -> list[str]:
+    outputs = []
+    for name in _outputs(sample):
+        dim = str(sample[name].dims[-1])
+        outputs += [name] if dim == "run" else component_names(name, dim, sample[dim].values)
+    taken = {*PLACES, *outputs}
+    inputs = [f"inputs.{name}" if name in taken else str(name) for name in sample["input"].values]
+    return [*places, *inputs, *outputs]
+
+
+def _parts(group: xr.Dataset, width: int) -> Iterator[xr.Dataset]:
+    """Load the group piece by piece, with each run's position as its coordinates."""
+    dims = group["status"].dims
+    group = group.assign_coords({dim: group[dim] for dim in dims if dim == "subset"})
+    along = "run" if "run" in dims else "point"
+    step = max(_CELLS // (width * max(group.sizes.get("inner", 1), 1)), 1)
+    subsets = range(group.sizes["subset"]) if "subset" in dims else [None]
+    for subset in subsets if group["status"].size else ():
+        one = group if subset is None else group.isel(subset=[subset])
+        for start in range(0, group.sizes[along], step):
+            part = one.isel({along: slice(start, start + step)})
+            part = part.assign_coords({along: start + np.arange(part.sizes[along])})
+            yield part.compute(scheduler="synchronous")
+
+
+def _places(part: xr.Dataset) -> dict[str, Any]:
+    status = np.nan_to_num(part["status"].values.ravel()).astype(int)
+    count = len(status)
+    found = {name: pd.array([None], "Int64").repeat(count) for name in ("run", "point", "inner")}
+    if "run" in part["status"].dims:
+        found["run"], subset = pd.array(part["run"].values, "Int64"), None
+    else:
+        inners = part.sizes["inner"]
+        found["point"] = pd.array(part["point"].values.repeat(inners), "Int64")
+        found["inner"] = pd.array(np.arange(count) % inners, "Int64")
+        subset = str(part["subset"].values[0])
+    words = np.array(STATUSES, object)[status]
+    return found | {"subset": np.full(count, subset, object), "status": words}
+
+
+def _values(part: xr.Dataset, sample: xr.Dataset, labels: dict[str, list[Any]]) -> list[Any]:
+    count = part["status"].size
+    inputs = part["inputs"].values.reshape(count, -1).T
+    columns = [
+        _labelled(held, labels[name]) if labels.get(name) else held
+        for name, held in zip(sample["input"].values, inputs, strict=True)
+    ]
+    for name in _outputs(sample):
+        columns += list(part[name].values.reshape(count, -1).T)
+    return columns
+
+
+def _labelled(held: Any, labels: list[Any]) -> Any:
+    return np.array([*labels, None], object)[np.nan_to_num(held, nan=-1).astype(int)]
