@@ -14,6 +14,11 @@ from gosa_dist._contrasts import Contrast, Held
 Subset = tuple[int, ...]
 
 
+def compute(scheduler: Any, *graphs: Any) -> tuple[Any, ...]:
+    """Compute Dask collections on the scheduler asked for, never on a default client."""
+    return dask.compute(*graphs, scheduler=scheduler or "threads")
+
+
 @dataclass(frozen=True)
 class Goal:
     """A contrast, held for each component of the output. A scalar output has one."""
@@ -21,6 +26,10 @@ class Goal:
     contrast: Contrast
     held: tuple[Held | None, ...]
     """None where the index is undefined: methods skip that component."""
+    undefined: tuple[str, ...] = ()
+    """Sentences that say why."""
+    summable: bool = True
+    """Whether the components left out add nothing to an aggregate's sums."""
 
 
 @dataclass(frozen=True)
@@ -43,8 +52,8 @@ class Request:
         return (x, y) if done.all() else (x[done], y[done])
 
     def compute(self, *graphs: Any) -> tuple[Any, ...]:
-        """Compute Dask collections on the scheduler asked for, never on a default client."""
-        return dask.compute(*graphs, scheduler=self.scheduler or "threads")
+        """Compute Dask collections on this request's scheduler."""
+        return compute(self.scheduler, *graphs)
 
 
 @dataclass
@@ -58,6 +67,8 @@ class Estimate:
     NaN where it cannot be had. An aggregate is their mean over the components, weighted by
     the denominators, so a method need not give one.
     """
+    fitted: dict[int, tuple[Floats, float]] = field(default_factory=dict)
+    """By component: theta and the risk, from a method that knows them better than the sample."""
     notes: list[str] = field(default_factory=list)
     """Sentences for the result's `note`."""
     warnings: list[str] = field(default_factory=list)

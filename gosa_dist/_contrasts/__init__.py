@@ -1,6 +1,14 @@
 """Goals and their losses."""
 
-from gosa_dist._contrasts.base import Average, Contrast, Held, Quadratic, Undefined, row_mean
+from gosa_dist._contrasts.base import (
+    Average,
+    Contrast,
+    Held,
+    NoRisk,
+    Quadratic,
+    Undefined,
+    row_mean,
+)
 from gosa_dist._contrasts.custom import Likelihood, Loss
 from gosa_dist._contrasts.density import Density
 from gosa_dist._contrasts.exceedance import Exceedance
@@ -15,6 +23,7 @@ __all__ = [
     "Held",
     "Likelihood",
     "Loss",
+    "NoRisk",
     "Pinball",
     "Quadratic",
     "Quantile",

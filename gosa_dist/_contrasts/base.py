@@ -11,9 +11,15 @@ from gosa_dist._errors import InputError
 
 Floats = NDArray[np.float64]
 
+_EMBEDDED = 2**20  # numbers held at once for a feature with many knots
+
 
 class Undefined(Exception):
     """The index does not exist on these runs. The message says why."""
+
+
+class NoRisk(Undefined):
+    """The index is 0 / 0: every run has the same loss. An aggregate can do without it."""
 
 
 class Contrast(ABC):
@@ -21,6 +27,8 @@ class Contrast(ABC):
 
     label: str
     """The goal's name in results."""
+    label_tells_all: bool = True
+    """False if two goals can differ under one label, as the user's own functions can."""
 
     @abstractmethod
     def hold(self, y: Floats) -> "Held":
@@ -85,15 +93,22 @@ class Average(Held):
         return z[..., None]
 
     def fit(self, z: Floats) -> Floats:
-        return row_mean(self.embed(z), axis=-2)
+        if self.size == 1:
+            return row_mean(self.embed(z), axis=-2)
+        total = sum(np.nansum(self.embed(part), axis=-2) for part in self._parts(z))
+        with np.errstate(invalid="ignore"):
+            return total / (~np.isnan(z)).sum(-1, keepdims=True)
+
+    def _parts(self, z: Floats) -> list[Floats]:
+        return np.array_split(z, max(min(z.size * self.size // _EMBEDDED, z.shape[-1]), 1), -1)
 
 
 class Quadratic(Average):
     """A contrast whose loss is the squared distance from `embed(z)` to theta."""
 
     def loss(self, z: Floats, theta: Floats) -> Floats:
-        gap = self.embed(z) - theta[..., None, :]
-        return np.einsum("...k,...k->...", gap, gap)
+        gaps = (self.embed(part) - theta[..., None, :] for part in self._parts(z))
+        return np.concatenate([np.einsum("...k,...k->...", gap, gap) for gap in gaps], -1)
 
 
 class Standardised(Held):

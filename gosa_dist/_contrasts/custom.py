@@ -56,6 +56,7 @@ class Loss(Contrast):
         own = getattr(loss, "__name__", "")
         self.label = str(name or (own if own.isidentifier() else type(self).__name__.lower()))
 
+    label_tells_all = False
     _sign = 1.0
 
     def hold(self, y: Floats) -> Held:

@@ -43,6 +43,7 @@ class Density(Contrast):
         self.reach = 4.0 if kernel is None else _reach(kernel)
         self.label = "density" if self.bandwidth is None else f"density:{spell(self.bandwidth)}"
         if kernel is not None:
+            self.label_tells_all = False
             self.label += f" ({getattr(kernel, '__name__', 'kernel').strip('<>')})"
 
     def hold(self, y: Floats) -> Held:

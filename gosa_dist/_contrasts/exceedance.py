@@ -8,8 +8,8 @@ from gosa_dist._contrasts.base import (
     Contrast,
     Floats,
     Held,
+    NoRisk,
     Quadratic,
-    Undefined,
     magnitude,
     number,
     spell,
@@ -34,7 +34,7 @@ class Exceedance(Contrast):
     def hold(self, y: Floats) -> Held:
         share = float((y >= self.threshold).mean())
         if share in (0, 1):
-            raise Undefined(
+            raise NoRisk(
                 f"{'every' if share else 'no'} run reaches the threshold {spell(self.threshold)}: "
                 f"{_span(y)}. Choose a threshold in that range, or make more runs"
             )
@@ -58,7 +58,7 @@ class ProbabilityTail(Contrast):
 
     def hold(self, y: Floats) -> Held:
         if y.max() <= self.threshold:
-            raise Undefined(
+            raise NoRisk(
                 f"no run goes above the threshold {spell(self.threshold)}: {_span(y)}. "
                 "Choose a lower threshold, or make more runs"
             )

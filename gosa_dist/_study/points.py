@@ -28,8 +28,9 @@ _ODD = np.uint64(0x9E3779B97F4A7C15)
 class Points:
     """Where the runs of a campaign lie, before the inputs' distributions are applied.
 
-    With the sampler "sobol", the sample is a Sobol' sequence under a nested scramble, and
-    each subset and conditioning point has its own independent scramble for its inner runs.
+    With the sampler "sobol", the sample is a Sobol' sequence under a nested scramble. Each
+    subset and conditioning point has two independent scrambles of its own, one for the even
+    inner runs and one for the odd: their disagreement measures the error of a fit.
     With "random", points are independent and one inner sample serves every subset and point.
     """
 
@@ -80,9 +81,10 @@ class Points:
         free = [k for k in range(self.d) if k not in held]
         keys = self._keys(f"inner {sorted(held)}")[: len(free)]
         u = np.full((len(inners), self.d), 0.5)
+        streams = 2 * points + inners % 2
         for part in _parts(len(inners), len(free)):
-            distinct, which = np.unique(points[part], return_inverse=True)
-            u[part, free] = self._sobol(inners[part], _hash(keys, distinct)[which])
+            distinct, which = np.unique(streams[part], return_inverse=True)
+            u[part, free] = self._sobol(inners[part] // 2, _hash(keys, distinct)[which])
         return u
 
     def _keys(self, stream: str) -> Keys:

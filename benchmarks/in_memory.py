@@ -1,0 +1,62 @@
+"""A campaign's runs without a store or a cluster, to judge the estimators quickly."""
+
+import dask.array as da
+import numpy as np
+
+from gosa_dist._analysis import Conditional, Runs
+from gosa_dist._columns import Column
+from gosa_dist._study.points import Points
+
+
+def make_runs(function, quantiles, d, *, n1, n2=0, points=None, seed=0, **design):
+    """Return the `Runs` that a campaign with this design would store.
+
+    `function` maps (n, d) inputs to (n,) or (n, component) outputs, with NaN for a failed run.
+    `quantiles` maps points of the unit cube to inputs. `design` may hold `sampler`, `total`,
+    `groups` (as positions) and `kinds` (of the columns).
+    """
+    sampler, total = design.get("sampler", "sobol"), design.get("total", False)
+    groups = tuple(map(tuple, design.get("groups", ())))
+    kinds = design.get("kinds") or ["real"] * d
+    cube = Points.new(d, sampler, seed)
+    x = quantiles(cube.sample(np.arange(n1)))
+    y = np.asarray(function(x), float)
+    others = [tuple(j for j in range(d) if j != k) for k in range(d)] if total else []
+    more = [tuple(sorted(each)) for each in (*groups, *others) if 0 < len(each) < d]
+    subsets = tuple(dict.fromkeys([(k,) for k in range(d)] + more))
+
+    def inputs(position, at, inners):
+        held = list(subsets[position])
+        values = quantiles(cube.inner(subsets[position], at, inners))
+        values[:, held] = x[at][:, held]
+        return values
+
+    return Runs(
+        "y",
+        tuple(Column(f"x{k + 1}", kind) for k, kind in enumerate(kinds)),
+        x,
+        y,
+        failed=int(np.isnan(y.reshape(n1, -1)[:, 0]).sum()),
+        dim="t" if y.ndim > 1 else None,
+        sampler=sampler,
+        quantiles=quantiles,
+        groups=groups,
+        total=total,
+        conditional=_conditional(function, inputs, subsets, points or n1, n2) if n2 else None,
+        seed=seed,
+    )
+
+
+def model_runs(model, *, seed=0, **design):
+    """Return `make_runs` for a model of benchmarks.models."""
+    rng = np.random.default_rng([seed, 1])
+    return make_runs(lambda x: model.run(x, rng), model.quantiles, model.d, seed=seed, **design)
+
+
+def _conditional(function, inputs, subsets, points, n2):
+    at, inners = np.divmod(np.arange(points * n2), n2)
+    y = np.array([function(inputs(s, at, inners)) for s in range(len(subsets))], float)
+    failed = np.isnan(y.reshape(len(subsets), points * n2, -1)[..., 0]).sum(axis=1)
+    y = y.reshape(len(subsets), points, n2, *y.shape[2:])
+    stored = da.from_array(y, chunks=(1, *y.shape[1:]), name=False)
+    return Conditional(subsets, stored, failed, np.zeros_like(failed), inputs)

@@ -1,0 +1,83 @@
+"""From runs and goals to a result, by the method asked for."""
+
+import warnings
+from collections.abc import Iterable, Sequence
+from importlib import import_module
+from numbers import Integral
+from typing import Any
+
+import xarray as xr
+
+from gosa_dist._analysis.estimate import Estimate, Request, Subset
+from gosa_dist._analysis.gaps import check_gaps
+from gosa_dist._analysis.goals import hold_goals, parse_goals, too_few
+from gosa_dist._analysis.result import complements, to_dataset
+from gosa_dist._analysis.runs import Runs
+from gosa_dist._contrasts import Contrast
+from gosa_dist._errors import GosaError, GosaWarning, InputError, suggest
+
+METHODS = ("auto", "sample", "emulator", "nested", "paper")
+"""Each is a module of this package, with a function `estimate`."""
+NESTED = ("nested", "paper")
+
+
+def indices(
+    runs: Runs,
+    goals: str | Contrast | Iterable[str | Contrast],
+    *,
+    method: str = "auto",
+    allow_failed: bool = False,
+    seed: int | None = None,
+    scheduler: Any = None,
+) -> xr.Dataset:
+    """Return the indices of one output for each goal, with their 95% intervals."""
+    contrasts = parse_goals(goals)
+    check_method(method, runs)
+    if seed is not None and not (isinstance(seed, Integral) and seed >= 0):
+        raise InputError(f"A seed must be a whole number from 0 up, not {seed!r}.")
+    gaps = check_gaps(runs, method, allow_failed)
+    held, y = hold_goals(runs, contrasts, method in NESTED, scheduler)
+    request = Request(
+        runs, held, _subsets(runs), int(runs.seed if seed is None else seed), scheduler
+    )
+    estimates = _estimate(request, method)
+    for message in gaps:
+        warnings.warn(message, GosaWarning, stacklevel=3)
+    for goal, estimate in zip(held, estimates, strict=True):
+        if set(estimate.method.values()) - set(NESTED):
+            estimate.warnings += too_few(goal, len(y), "runs of the sample", "n1")
+        estimate.warnings = list(dict.fromkeys([*goal.undefined, *estimate.warnings]))
+        for message in estimate.warnings:
+            warnings.warn(f"{runs.output}, {goal.contrast.label}: {message}", GosaWarning, 3)
+        estimate.notes += gaps
+    return to_dataset(request, estimates, y, method)
+
+
+def check_method(method: str, runs: Runs) -> None:
+    """Refuse a method that is unknown, or that needs runs which the design does not have."""
+    if method not in METHODS:
+        raise InputError(f"Unknown method {method!r}. {suggest(str(method), METHODS)}")
+    if method in NESTED and runs.conditional is None:
+        raise InputError(
+            f'The method "{method}" needs conditional runs, and there are none (n2 = 0). '
+            'Use the method "auto", or add them to a campaign with `gosa extend --n2`.'
+        )
+
+
+def _subsets(runs: Runs) -> tuple[Subset, ...]:
+    singles = [(k,) for k in range(len(runs.columns))]
+    groups = [tuple(sorted(group)) for group in runs.groups]
+    others = complements(len(singles)) if runs.total else []
+    return tuple(dict.fromkeys(subset for subset in singles + groups + others if subset))
+
+
+def _estimate(request: Request, method: str) -> Sequence[Estimate]:
+    if not any(held for goal in request.goals for held in goal.held):
+        return [Estimate() for _ in request.goals]
+    estimates = import_module(f"{__package__}.{method}").estimate(request)
+    if method in NESTED and not any(estimate.index for estimate in estimates):
+        raise GosaError(
+            f'Too few conditioning points are done for the method "{method}". Resume or extend '
+            'the campaign, or use the method "sample", which needs none.'
+        )
+    return estimates
