@@ -1,0 +1,39 @@
+"""Models: how users describe them, and how one worker slot runs them.
+
+The names load on first use, because the process that runs a model imports `runner` through
+this package and must start without NumPy and pydantic.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from gosa_dist._models.command import CommandModel as CommandModel
+    from gosa_dist._models.kinds import as_model as as_model
+    from gosa_dist._models.kinds import read_model as read_model
+    from gosa_dist._models.kinds import restore_model as restore_model
+    from gosa_dist._models.model import Model as Model
+    from gosa_dist._models.output import Output as Output
+    from gosa_dist._models.python import PythonModel as PythonModel
+    from gosa_dist._models.slot import Slot as Slot
+    from gosa_dist._models.trial import Trial as Trial
+    from gosa_dist._models.trial import try_one as try_one
+
+_HOMES = {
+    "CommandModel": "command",
+    "Model": "model",
+    "Output": "output",
+    "PythonModel": "python",
+    "Slot": "slot",
+    "Trial": "trial",
+    "as_model": "kinds",
+    "read_model": "kinds",
+    "restore_model": "kinds",
+    "try_one": "trial",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

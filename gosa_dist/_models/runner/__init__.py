@@ -1,0 +1,1 @@
+"""The code of the process that runs a model. It starts on the standard library alone."""

@@ -1,0 +1,118 @@
+"""What a slot and its runner agree on."""
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+TAIL = 2500
+
+Values = tuple[dict[str, Any], dict[str, Any]]
+"""A run's outputs, each a float or an array of doubles, and the axes of those that have one."""
+
+Call = Callable[[Any, Any, Any], Any]
+"""Takes a run's number, seed and inputs, or arrays of them for a vectorized model."""
+
+
+class Fault(Exception):
+    """Why an attempt failed.
+
+    Parameters
+    ----------
+    reason
+        One line that like failures share.
+    detail
+        What is particular to this attempt.
+    outside
+        A signal ended it that may have come from outside the run.
+    fatal
+        The machine is at fault and not the run, so the campaign should stop.
+    """
+
+    def __init__(
+        self, reason: str, detail: str = "", outside: bool = False, fatal: bool = False
+    ) -> None:
+        super().__init__(reason, detail, outside, fatal)
+        self.reason, self.detail, self.outside, self.fatal = reason, detail, outside, fatal
+
+    def adding(self, text: str) -> "Fault":
+        detail = "\n".join(filter(None, [self.detail, text]))
+        return Fault(self.reason, detail, self.outside, self.fatal)
+
+
+@dataclass(frozen=True)
+class Workspace:
+    """A slot's private folder."""
+
+    root: str
+
+    @property
+    def files(self) -> str:
+        """The model's files, as they travelled."""
+        return f"{self.root}/model"
+
+    @property
+    def stdout(self) -> str:
+        return f"{self.root}/stdout.txt"
+
+    @property
+    def stderr(self) -> str:
+        return f"{self.root}/stderr.txt"
+
+    def folder(self, run: int) -> str:
+        return f"{self.root}/run-{run}"
+
+    def last_words(self, start: int = 0) -> str:
+        """Return the end of the error output from byte `start`, and of standard output."""
+        errors = tail(self.stderr, TAIL, start)
+        printed = tail(self.stdout, max(TAIL - len(errors), 0) // 2)
+        parts = {"Standard output ends": printed, "Error output ends": errors}
+        return "\n".join(f"{title}:\n{text}" for title, text in parts.items() if text)
+
+    def set_logs_aside(self, run: int) -> None:
+        """Move the logs into the run's folder, where a failed run is examined."""
+        for log in (self.stdout, self.stderr):
+            name = os.path.basename(log)
+            if os.path.isdir(self.folder(run)) and os.path.exists(log):
+                os.replace(log, f"{self.folder(run)}/gosa-{name}")
+
+
+class Job(Protocol):
+    """One kind of model, as the runner sees it."""
+
+    @property
+    def reads_stdout(self) -> bool:
+        """Whether an output is read from standard output, which then must be kept whole."""
+
+    @property
+    def is_python(self) -> bool:
+        """Whether the model runs inside the runner, importing packages and printing there."""
+
+    def start_env(self) -> dict[str, str]:
+        """Return the variables that the runner itself starts with."""
+
+    def load(self, workspace: Workspace) -> Call:
+        """Prepare once for many runs. This and the call raise `Fault`."""
+
+
+def tail(path: str, size: int, start: int = 0) -> str:
+    """Return at most the last `size` bytes of a file, from byte `start` on, as text."""
+    try:
+        with open(path, "rb") as file:
+            end = file.seek(0, os.SEEK_END)
+            file.seek(max(end - size, start if start <= end else 0))
+            return file.read(size).decode(errors="replace").replace("\0", "").strip()
+    except OSError:
+        return ""
+
+
+def same_bytes(paths: Sequence[str]) -> bool:
+    """Tell whether all these files exist and hold the same bytes."""
+    contents = set()
+    for path in paths:
+        try:
+            with open(path, "rb") as file:
+                contents.add(file.read())
+        except OSError:
+            return False
+    return len(contents) == 1
