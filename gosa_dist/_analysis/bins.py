@@ -1,0 +1,83 @@
+"""Runs sorted by one input and cut into bins, with ties kept together."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from gosa_dist._analysis.runs import Floats, Ints
+
+
+class Bins:
+    """Consecutive stretches of the sorted values `x`, the first of each at `starts`."""
+
+    def __init__(self, x: Floats, starts: Ints) -> None:
+        self.starts = starts
+        self.counts = np.diff(starts, append=len(x))
+        self.lows, self.highs = x[starts], x[starts + self.counts - 1]
+        self.centres = self.lows + self.means(x - self.spread(self.lows))
+        self.offsets = x - self.spread(self.centres)
+
+    @classmethod
+    def cut(cls, x: Floats, count: int) -> "Bins":
+        """Return about `count` bins, those at either end holding half the usual share.
+
+        A value that enough runs share gets a bin to itself.
+        """
+        even = np.arange(count) / count
+        ranks = ((even + np.sin(even * np.pi / 2) ** 2) / 2 * len(x) + 0.5).astype(np.int64)
+        first, end = (np.searchsorted(x, x[ranks], side) for side in ("left", "right"))
+        shared = (end - first > len(x) / (2 * count)) & (count > 1)
+        return cls(x, _at_least_two(np.union1d(first, end[shared]), len(x)))
+
+    @classmethod
+    def by_value(cls, x: Floats) -> "Bins":
+        """Return a bin for each distinct value that more than one run has."""
+        return cls(x, _at_least_two(np.flatnonzero(np.diff(x, prepend=-np.inf)), len(x)))
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def sums(self, values: Floats) -> Floats:
+        """(run, ...) -> (bin, ...)."""
+        return np.add.reduceat(values, self.starts)
+
+    def means(self, values: Floats) -> Floats:
+        """(run, ...) -> (bin, ...)."""
+        return (self.sums(values).T / self.counts).T
+
+    def spread(self, values: Floats) -> Floats:
+        """(bin, ...) -> (run, ...)."""
+        return np.repeat(values, self.counts, axis=0)
+
+    def slopes(self, values: Floats) -> Floats:
+        """(bin, size) -> the trend at each bin's centre, as its neighbours show it."""
+        if len(self) == 1:
+            return np.zeros_like(values)
+        return np.gradient(values, self.centres, axis=0)
+
+    def apply(self, function: Callable[[Floats], Floats], values: Floats) -> Floats:
+        """Call `function` on the bins as rows padded with NaN, and return (bin, ...)."""
+        padded = np.append(values, np.nan)
+        parts = np.concatenate([function(padded[index]) for _, index in self._rows])
+        return parts[np.argsort(np.concatenate([which for which, _ in self._rows]))]
+
+    @cached_property
+    def _rows(self) -> list[tuple[Ints, Ints]]:
+        """Bins of like size, and their runs. One large tie must not pad every other bin."""
+        classes = np.log2(self.counts.max() / self.counts) // 2
+        rows = []
+        for which in (np.flatnonzero(classes == each) for each in np.unique(classes)):
+            along = np.arange(self.counts[which].max())
+            inside = along < self.counts[which, None]
+            rows.append((which, np.where(inside, self.starts[which, None] + along, -1)))
+        return rows
+
+
+def _at_least_two(starts: Ints, n: int) -> Ints:
+    """Join a bin of one run to the next: a run fitted alone shows nothing of its error."""
+    kept = [0]
+    for start in starts.tolist():
+        if kept[-1] + 2 <= start <= n - 2:
+            kept.append(start)
+    return np.array(kept)

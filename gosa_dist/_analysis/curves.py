@@ -1,0 +1,181 @@
+"""A goal's feature as a function of one input: a straight piece in each bin."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gosa_dist._analysis.bins import Bins
+from gosa_dist._analysis.runs import Floats
+from gosa_dist._contrasts import Average, Held, Pinball, Quadratic
+
+_SPLITS = 3
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A fitted feature, with its risk on the runs that fitted it."""
+
+    bins: Bins
+    values: Floats
+    """(bin, size) at the bins' centres."""
+    slopes: Floats
+    risk: float
+    optimism: float
+    """How much too small `risk` is, if the runs are independent."""
+
+    def at(self, x: Floats) -> Floats:
+        """(n,) -> (n, size)."""
+        bins = self.bins
+        which = np.searchsorted(bins.lows[1:], x, "right")
+        offsets = np.clip(x, bins.lows[which], bins.highs[which]) - bins.centres[which]
+        return self.values[which] + self.slopes[which] * offsets[:, None]
+
+
+def losses(held: Held, z: Floats, theta: Floats) -> Floats:
+    """(n,), (n, size) -> (n,): each run's loss at its own parameter."""
+    return held.loss(z[:, None], theta)[:, 0]
+
+
+def fit_curves(held: Held, z: Floats, ladder: Sequence[Bins], sloped: bool) -> list[Curve]:
+    """Fit z, sorted by the input, once for each way of binning it."""
+    fitter = _Fitter
+    for kind, special in ((Average, _Averages), (Quadratic, _Squares), (Pinball, _Quantiles)):
+        if isinstance(held, kind):
+            fitter = special
+    prepared = fitter(held, z)
+    return [prepared.curve(bins, sloped) for bins in ladder]
+
+
+class _Fitter:
+    """Fits any contrast. Subclasses use what they know of theirs.
+
+    A bin's slope comes from its neighbours' values, so a bin costs the fit one parameter.
+    """
+
+    def __init__(self, held: Held, z: Floats) -> None:
+        self.held, self.z = held, z
+
+    def curve(self, bins: Bins, sloped: bool) -> Curve:
+        values, flat, optimism = self.flat(bins)
+        slopes, total = np.zeros_like(values), flat
+        if sloped and len(bins) > 1:
+            tilted, trend, total, tilted_optimism = self.tilted(bins, values, flat, optimism)
+            # Beside a jump, or in a tail that levels off, the neighbours mislead.
+            keep = total <= flat + tilted_optimism / 2
+            values = np.where(keep[:, None], tilted, values)
+            slopes = np.where(keep[:, None], trend, 0.0)
+            total, optimism = np.where(keep, total, flat), np.where(keep, tilted_optimism, optimism)
+        n = len(self.z)
+        return Curve(bins, values, slopes, float(total.sum() / n), float(optimism.sum() / n))
+
+    def flat(self, bins: Bins) -> tuple[Floats, Floats, Floats]:
+        """Return each bin's parameter, summed loss and optimism."""
+        values = self.fit(bins)
+        total = self.total(bins, values)
+        return values, total, self.optimism(bins, total)
+
+    def tilted(
+        self, bins: Bins, values: Floats, flat: Floats, optimism: Floats
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        """Return each bin's parameter, slope, summed loss and optimism."""
+        slopes = self.slopes(bins, values)
+        total = self.total(bins, values, slopes)
+        with np.errstate(invalid="ignore"):
+            return values, slopes, total, optimism * np.fmin(total / (flat + 1e-300), 1)
+
+    def fit(self, bins: Bins) -> Floats:
+        return bins.apply(self.held.fit, self.z)
+
+    def slopes(self, bins: Bins, values: Floats) -> Floats:
+        return bins.slopes(values)
+
+    def total(self, bins: Bins, values: Floats, slopes: Floats | None = None) -> Floats:
+        theta = bins.spread(values)
+        if slopes is not None:
+            theta += bins.spread(slopes) * bins.offsets[:, None]
+        return bins.sums(losses(self.held, self.z, theta))
+
+    def optimism(self, bins: Bins, total: Floats) -> Floats:
+        """Return what fitting random halves of each bin apart would gain: one more parameter."""
+        rng = np.random.default_rng(0)
+        starts = np.union1d(bins.starts, bins.starts + bins.counts // 2)
+        halves = Bins(np.arange(float(len(self.z))), starts)
+        which = bins.spread(np.arange(float(len(bins))))
+        gain = np.zeros(len(bins))
+        for _ in range(_SPLITS):
+            mixed = type(self)(self.held, self.z[np.argsort(which + rng.random(len(which)))])
+            gain += total - mixed.total(halves, mixed.fit(halves)).reshape(-1, 2).sum(1)
+        return np.maximum(gain / _SPLITS, 0)
+
+
+class _Averages(_Fitter):
+    def __init__(self, held: Average, z: Floats) -> None:
+        super().__init__(held, z)
+        self.embedded = held.embed(z)
+
+    def fit(self, bins: Bins) -> Floats:
+        return bins.means(self.embedded)
+
+    def slopes(self, bins: Bins, values: Floats) -> Floats:
+        """Return slopes that keep each piece well inside the outputs' range, and so allowed."""
+        room = np.minimum(values - self.embedded.min(0), self.embedded.max(0) - values)
+        reach = np.maximum(bins.highs - bins.centres, bins.centres - bins.lows)[:, None]
+        limit = 0.9 * np.maximum(room, 0) / np.where(reach > 0, reach, np.inf)
+        return np.clip(bins.slopes(values), -limit, limit)
+
+
+class _Squares(_Averages):
+    """Every loss follows from each bin's moments."""
+
+    def __init__(self, held: Average, z: Floats) -> None:
+        super().__init__(held, z)
+        self.squares = (self.embedded**2).sum(1)
+
+    def flat(self, bins: Bins) -> tuple[Floats, Floats, Floats]:
+        values = self.fit(bins)
+        total = np.maximum(bins.sums(self.squares) - bins.counts * (values**2).sum(1), 0)
+        return values, total, total / (bins.counts - 1)
+
+    def tilted(
+        self, bins: Bins, values: Floats, flat: Floats, optimism: Floats
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        slopes = bins.slopes(values)
+        moments = bins.sums(self.embedded * bins.offsets[:, None])
+        gain = (slopes * (2 * moments - slopes * bins.sums(bins.offsets**2)[:, None])).sum(1)
+        total = np.maximum(flat - gain, 0)
+        return values, slopes, total, total / (bins.counts - 1)
+
+
+class _Quantiles(_Fitter):
+    held: Pinball
+
+    def flat(self, bins: Bins) -> tuple[Floats, Floats, Floats]:
+        values, optimism = self._fit(bins, self.z)
+        return values, self.total(bins, values), optimism
+
+    def tilted(
+        self, bins: Bins, values: Floats, flat: Floats, optimism: Floats
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        # A trend widens a bin's runs and so moves its quantile: fit again without it.
+        trend = bins.spread(bins.slopes(values) @ self.held.weights) * bins.offsets
+        values, optimism = self._fit(bins, self.z - trend)
+        slopes = bins.slopes(values)
+        return values, slopes, self.total(bins, values, slopes), optimism
+
+    def _fit(self, bins: Bins, z: Floats) -> tuple[Floats, Floats]:
+        both = bins.apply(self._quantiles_and_optimism, z)
+        return both[:, :-1], both[:, -1]
+
+    def _quantiles_and_optimism(self, rows: Floats) -> Floats:
+        """Optimism is half of what leaving each run out adds, from the spacing of the runs."""
+        levels, ordered = self.held.levels, np.sort(rows, axis=1)
+        count = (~np.isnan(rows)).sum(1, keepdims=True)
+        variance = count * levels * (1 - levels)
+        rank, reach = np.ceil(count * levels - 1e-9) - 1, np.ceil(np.sqrt(variance))
+        low, high = np.maximum(rank - reach, 0), np.minimum(rank + reach, count - 1)
+        below, value, above = (
+            np.take_along_axis(ordered, at.astype(int), 1) for at in (low, rank.clip(0), high)
+        )
+        optimism = np.maximum(variance, 2 * abs(levels - 0.5)) * (above - below) / (high - low) / 2
+        return np.column_stack([value, optimism @ self.held.weights])

@@ -1,0 +1,201 @@
+"""The method `sample`: first-order indices from the unconditional runs alone.
+
+For each input, the feature is fitted in ever finer bins until finer ones gain no more than
+noise would. The loss of the runs at that fit, corrected for its optimism, is the risk.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gosa_dist._analysis.bins import Bins
+from gosa_dist._analysis.curves import Curve, fit_curves, losses
+from gosa_dist._analysis.estimate import Estimate, Request
+from gosa_dist._analysis.layout import Layout, canonical_order
+from gosa_dist._analysis.runs import Floats
+from gosa_dist._analysis.uncertainty import bounded, margin
+from gosa_dist._contrasts import Held, Undefined
+
+_FITTED = 2**17  # runs that fit a curve; any further ones only score it
+_NUMBERS = 2**21  # the same limit on runs times the size of the feature
+_CHUNK = 2**16
+_SHOWN = 256
+_FEWEST = 4
+
+
+def estimate(request: Request) -> Sequence[Estimate]:
+    """Return the first-order indices. The inputs may depend on each other."""
+    sample = _Sample(request)
+    d, components = sample.x.shape[1], sample.y.shape[1]
+    indices = np.full((len(request.goals), d, 3, components), np.nan)
+    results = [Estimate() for _ in request.goals]
+    for goal, result, index in zip(request.goals, results, indices, strict=True):
+        for component, held in enumerate(goal.held):
+            if held is not None:
+                try:
+                    index[..., component] = sample.indices(held, component)
+                except Undefined as why:
+                    result.warnings.append(f"No index: {why}.")
+        for k in range(d):
+            result.put((k,), "sample", index[k])
+        result.warnings = [*dict.fromkeys(result.warnings), *sample.warnings()]
+    return results
+
+
+def conditional_features(request: Request) -> list[tuple[Floats, list[Floats | None]]]:
+    """Return, for each input, sorted values (at,) and each component's theta (at, size)."""
+    sample = _Sample(request)
+    features: list[tuple[Floats, list[Floats | None]]] = []
+    for column in sample.x.T:
+        at = np.unique(column)
+        features.append((at[np.unique(np.linspace(0, len(at) - 1, _SHOWN).astype(int))], []))
+    for component, held in enumerate(request.goals[0].held):
+        if held is None or len(sample.x) < _FEWEST:
+            for _, thetas in features:
+                thetas.append(None)
+            continue
+        fits = sample.fits(held, held.prepare(sample.y[:, component]))
+        for (at, thetas), (source, fit) in zip(features, fits, strict=True):
+            thetas.append(fit.smoothest.at(source.code(at)))
+    return features
+
+
+class _Input:
+    """One input of the runs that fit the curves: their order, and ever finer bins."""
+
+    def __init__(self, values: Floats, category: bool) -> None:
+        self.category = category
+        self.low, self.span = values.min(), np.ptp(values) or 1.0
+        self.common = None
+        if category:
+            levels, counts = np.unique(values, return_counts=True)
+            self.common = levels[counts > 1]
+        coded = self.code(values)
+        self.order = np.argsort(coded, kind="stable")
+        self.ladder = self._ladder(coded[self.order])
+
+    def code(self, values: Floats) -> Floats:
+        """Return values free of their units. Categories that only one run has become one."""
+        scaled = (values - self.low) / self.span
+        return scaled if self.common is None else np.where(np.isin(values, self.common), scaled, 2)
+
+    def _ladder(self, x: Floats) -> list[Bins]:
+        n, levels = len(x), 1 + np.count_nonzero(np.diff(x))
+        ladder = [Bins.cut(x, 1)]
+        count = 2 if n < 2**15 else 8
+        while not self.category and count < levels and count <= max(min(n / 8, 4 * n**0.5), 2):
+            ladder.append(Bins.cut(x, count))
+            count *= 2
+        if self.category or count >= levels:
+            ladder.append(Bins.by_value(x))
+        return list({len(bins): bins for bins in ladder}.values())
+
+
+@dataclass(frozen=True)
+class _Fit:
+    """The curves of one input, from the constant to the finest, and the choice among them."""
+
+    curves: list[Curve]
+    even: bool
+
+    @cached_property
+    def _best(self) -> int:
+        return int(np.argmin([curve.risk + 2 * curve.optimism for curve in self.curves]))
+
+    @property
+    def smoothest(self) -> Curve:
+        """The curve that would predict new runs best."""
+        return self.curves[self._best]
+
+    @property
+    def _chosen(self) -> int:
+        return min(self._best + 1, len(self.curves) - 1)
+
+    @property
+    def curve(self) -> Curve:
+        """The curve for the index: one step finer, since noise is corrected and bias is not."""
+        return self.curves[self._chosen]
+
+    @property
+    def noise(self) -> float:
+        """The share of the optimism that these points have. Even ones have less than all."""
+        if not self.even:
+            return 1.0
+        if self.curve is self.curves[-1]:
+            return 0.5
+        finer = self.curves[self._chosen + 1]
+        expected = finer.optimism - self.curve.optimism
+        return float(np.clip((self.curve.risk - finer.risk) / max(expected, 1e-300), 0, 1))
+
+
+class _Sample:
+    def __init__(self, request: Request) -> None:
+        x, y = request.sample
+        order = canonical_order(x, y)
+        order = order[np.random.default_rng(request.seed).permutation(len(x))]
+        self.x, self.y = np.asfortranarray(x[order]), np.asfortranarray(y[order])
+        self.columns = request.runs.columns
+        self.layout = Layout(self.x, request.runs.sampler)
+        self._inputs: dict[int, list[_Input]] = {}
+
+    def fits(self, held: Held, z: Floats) -> Iterator[tuple[_Input, _Fit]]:
+        """Fit each input's curves to the first runs, which are a random choice."""
+        count = min(len(z), _FITTED, max(_NUMBERS >> held.size.bit_length() - 1, 4096))
+        if count not in self._inputs:
+            self._inputs[count] = [
+                _Input(values[:count], column.kind == "category")
+                for values, column in zip(self.x.T, self.columns, strict=True)
+            ]
+        for source in self._inputs[count]:
+            curves = fit_curves(held, z[source.order], source.ladder, not source.category)
+            yield source, _Fit(curves, self.layout.even and count == len(z))
+
+    def indices(self, held: Held, component: int) -> Floats:
+        """Return (input, 3): each estimate, and the ends of its interval."""
+        n = len(self.y)
+        if n < _FEWEST:
+            raise Undefined(f"the method sample needs at least {_FEWEST} runs, and there are {n}")
+        z = held.prepare(self.y[:, component])
+        rows, overall, risk = [], None, 0.0
+        for values, (source, fit) in zip(self.x.T, self.fits(held, z), strict=True):
+            # Optimism lowers the loss of the runs that made a fit, and raises that of the rest.
+            share = len(source.order) / n
+            if overall is None:
+                constant = fit.curves[0]
+                overall = _score(held, z, constant, values)
+                risk = overall.mean() + constant.optimism * (2 * share - 1) * (not fit.even)
+                if not risk > 0:
+                    raise Undefined("the loss is the same whatever is known of the inputs")
+            known = _score(held, z, fit.curve, source.code(values))
+            left = (known.mean() + fit.curve.optimism * (fit.noise * share + share - 1)) / risk
+            influence = (known - left * overall) / risk
+            width = np.hypot(
+                margin(influence, self.layout.variance_ratio(influence)),
+                fit.curve.optimism / risk * (0.25 + 2.5 / np.sqrt(len(fit.curve.bins))),
+            )
+            rows.append(bounded(1 - left, width, width) * (len(fit.curves) > 1))
+        return np.array(rows)
+
+    def warnings(self) -> list[str]:
+        """Name the categorical inputs that have too many categories for the runs."""
+        found = []
+        for values, column in zip(self.x.T, self.columns, strict=True):
+            if column.kind == "category":
+                counts = np.unique(values, return_counts=True)[1]
+                alone = int((counts == 1).sum())
+                if alone > max(len(values) / 20, 1):
+                    found.append(
+                        f"{alone:,} categories of {column.name!r} have a single run each and were "
+                        "taken as one, so its index may be too small. Merge categories, or make "
+                        "more runs."
+                    )
+        return found
+
+
+def _score(held: Held, z: Floats, curve: Curve, x: Floats) -> Floats:
+    """Return every run's loss at the curve."""
+    step = max(_CHUNK // held.size, 256)
+    parts = (slice(start, start + step) for start in range(0, len(z), step))
+    return np.concatenate([losses(held, z[part], curve.at(x[part])) for part in parts])
