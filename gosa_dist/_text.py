@@ -1,8 +1,9 @@
 """The one place where users' text files are decoded."""
 
 import codecs
+from pathlib import Path
 
-from gosa_dist._errors import InputError
+from gosa_dist._errors import InputError, suggest
 
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
 _MARKS = (
@@ -16,6 +17,24 @@ _MARKS = (
 
 class CodePageError(InputError):
     """The text is in a legacy code page, and nothing in it says which."""
+
+
+def read_bytes(path: Path, what: str, limit: int) -> bytes:
+    """Return the bytes of a file or a pipe, or say why not. `what` is such as "study file"."""
+    try:
+        with path.open("rb") as file:
+            data = None if path.stat().st_size > limit else file.read(limit + 1)
+    except FileNotFoundError:
+        hint = suggest(path.name, [other.name for other in path.parent.glob(f"*{path.suffix}")])
+        hint = hint if hint.startswith("Did") else "Check the path."
+        raise InputError(f"The {what} {path} does not exist. {hint}") from None
+    except IsADirectoryError:
+        raise InputError(f"{path} is a folder. Give the path of the {what}.") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"The {what} {path} cannot be read: {error}.") from None
+    if data is None or len(data) > limit:
+        raise InputError(f"The {what} {path} is over the limit of {limit // 10**6:,} MB.")
+    return data
 
 
 def decode(data: bytes, what: str, encoding: str | None = None) -> str:

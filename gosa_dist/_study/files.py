@@ -6,8 +6,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from gosa_dist._errors import InputError, suggest
-from gosa_dist._text import CodePageError, decode
+from gosa_dist._errors import InputError
+from gosa_dist._text import CodePageError, decode, read_bytes
 
 MAX_BYTES = 10_000_000
 _PATH_KEYS = {"inputs", "store", "python", "templates", "files", "links", "file", "scratch"}
@@ -45,19 +45,7 @@ def read_text(path: Path, what: str, matters: Callable[[str], str]) -> str:
 
     A legacy code page is accepted if `matters(text)`, the text without comments, is ASCII.
     """
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-    except FileNotFoundError:
-        hint = suggest(path.name, [other.name for other in path.parent.glob(f"*{path.suffix}")])
-        hint = hint if hint.startswith("Did") else "Check the path."
-        raise InputError(f"The {what} {path} does not exist. {hint}") from None
-    except IsADirectoryError:
-        raise InputError(f"{path} is a folder. Give the path of the {what}.") from None
-    except (OSError, ValueError) as error:
-        raise InputError(f"The {what} {path} cannot be read: {error}.") from None
-    if len(data) > MAX_BYTES:
-        raise InputError(f"The {what} {path} is over the limit of {MAX_BYTES // 10**6} MB.")
+    data = read_bytes(path, what, MAX_BYTES)
     try:
         return _unix(decode(data, f"the {what} {path.name}"))
     except CodePageError:

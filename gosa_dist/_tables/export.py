@@ -5,46 +5,40 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+
+import pandas as pd
+import xarray as xr
 
 from gosa_dist._errors import GosaError, InputError, suggest
+from gosa_dist._tables.netcdf import write_groups, write_results
 from gosa_dist._tables.rows import COLUMNS, index_rows
+from gosa_dist._tables.run_frames import run_frames
 from gosa_dist._tables.terminal import terminal_table
-
-if TYPE_CHECKING:
-    import pandas as pd
-    import xarray as xr
+from gosa_dist._tables.writers import WRITERS, csv_text
 
 _FORMATS = ("table", "json", "csv")
 
 
-def format_indices(results: Sequence["xr.Dataset"], format: str = "table") -> str:
+def format_indices(results: Sequence[xr.Dataset], format: str = "table") -> str:
     """Return the indices of some outputs as plain text, with no line end after the last line."""
     if format == "table":
         return "\n\n\n".join(map(terminal_table, results))
     if format == "json":
         return "[\n" + ",\n".join(f"  {json.dumps(row)}" for row in index_rows(results)) + "\n]"
     if format == "csv":
-        from gosa_dist._tables.writers import csv_text
-
         return csv_text(_index_frame(results), header=True).removesuffix("\n")
     raise InputError(f"Unknown format {format!r}. {suggest(format, _FORMATS)}")
 
 
-def write_indices(results: Sequence["xr.Dataset"], path: str | os.PathLike[str]) -> None:
+def write_indices(results: Sequence[xr.Dataset], path: str | os.PathLike[str]) -> None:
     """Write the rows of `index_rows` or, to NetCDF, the results whole."""
-    from gosa_dist._tables.netcdf import write_results
-
     _write(path, lambda: [_index_frame(results)], lambda to: write_results(results, to))
 
 
 def write_runs(
-    sample: "xr.Dataset", conditional: "xr.Dataset | None", path: str | os.PathLike[str]
+    sample: xr.Dataset, conditional: xr.Dataset | None, path: str | os.PathLike[str]
 ) -> None:
     """Write the runs of a store's two groups, holding only a part in memory at a time."""
-    from gosa_dist._tables.netcdf import write_groups
-    from gosa_dist._tables.run_frames import run_frames
-
     _write(
         path,
         lambda: run_frames(sample, conditional),
@@ -52,20 +46,16 @@ def write_runs(
     )
 
 
-def _index_frame(results: Sequence["xr.Dataset"]) -> "pd.DataFrame":
-    import pandas as pd
-
+def _index_frame(results: Sequence[xr.Dataset]) -> pd.DataFrame:
     frame = pd.DataFrame(index_rows(results), columns=list(COLUMNS))
     return frame.astype(dict.fromkeys(("estimate", "low", "high"), float))
 
 
 def _write(
     path: str | os.PathLike[str],
-    frames: Callable[[], Iterable["pd.DataFrame"]],
+    frames: Callable[[], Iterable[pd.DataFrame]],
     netcdf: Callable[[Path], None],
 ) -> None:
-    from gosa_dist._tables.writers import WRITERS
-
     path = Path(path).expanduser()
     suffix = path.suffix.lower()
     if suffix not in (*WRITERS, ".nc"):

@@ -2,19 +2,17 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-
-if TYPE_CHECKING:
-    import xarray as xr
+import xarray as xr
 
 COLUMNS = ("output", "goal", "kind", "input", "estimate", "low", "high", "method")
 KINDS = {"first_order": "first_order", "total_order": "total_order", "group": "group_index"}
 """The result's variable for each kind of row."""
 
 
-def index_rows(results: Sequence["xr.Dataset"]) -> list[dict[str, Any]]:
+def index_rows(results: Sequence[xr.Dataset]) -> list[dict[str, Any]]:
     """Return one row for each index, with None for an undefined number.
 
     A vector output's aggregate goes by the output's name, and a component by a name such as
@@ -30,7 +28,7 @@ def index_rows(results: Sequence["xr.Dataset"]) -> list[dict[str, Any]]:
     return rows
 
 
-def overall_rows(result: "xr.Dataset") -> list[dict[str, Any]]:
+def overall_rows(result: xr.Dataset) -> list[dict[str, Any]]:
     """Return the rows of a scalar output, or those of a vector output's aggregate."""
     suffix = "_aggregate" if result.attrs.get("dim") else ""
     return list(_rows(result, [str(result.attrs["output"])], suffix))
@@ -44,7 +42,7 @@ def component_names(output: str, dim: str, axis: Any) -> list[str]:
     return [f"{output}[{dim}={label}]" for label in labels]
 
 
-def _rows(result: "xr.Dataset", outputs: list[str], suffix: str) -> Iterator[dict[str, Any]]:
+def _rows(result: xr.Dataset, outputs: list[str], suffix: str) -> Iterator[dict[str, Any]]:
     goals = result["goal"].values.tolist()
     kinds = [
         (kind, *_arrays(result, name, suffix))
@@ -61,7 +59,7 @@ def _rows(result: "xr.Dataset", outputs: list[str], suffix: str) -> Iterator[dic
                     yield dict(zip(COLUMNS, row, strict=True))
 
 
-def _arrays(result: "xr.Dataset", name: str, suffix: str) -> tuple[list[str], Any, Any]:
+def _arrays(result: xr.Dataset, name: str, suffix: str) -> tuple[list[str], Any, Any]:
     """Return the inputs, the (3, goal, input, component) numbers, and the methods."""
     along = "group" if name == "group_index" else "input"
     parts = [result[name + suffix + end] for end in ("", "_low", "_high")]

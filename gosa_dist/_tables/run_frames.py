@@ -11,8 +11,8 @@ import xarray as xr
 from gosa_dist._tables.rows import component_names
 
 STATUSES = ("pending", "done", "failed")
-PLACES = ("run", "subset", "point", "inner", "status")
-"""The columns that say which run a row is. They come first, in this order."""
+PLACES = ("run", "subset", "point", "inner")
+"""The columns that say which run a row is. The inputs follow, then status, then the outputs."""
 _CELLS = 500_000
 """About how many numbers are in memory at a time."""
 
@@ -21,7 +21,7 @@ def run_frames(sample: xr.Dataset, conditional: xr.Dataset | None) -> Iterator[p
     """Yield every run, the sample's first. `attrs["rows"]` of each frame counts them all."""
     groups = [group for group in (sample, conditional) if group is not None]
     rows = sum(group["status"].size for group in groups)
-    places = PLACES if rows > sample["status"].size else ("run", "status")
+    places = PLACES if rows > sample["status"].size else PLACES[:1]
     labels = json.loads(sample.attrs.get("labels", "{}"))
     names = _names(sample, places)
     for group in groups:
@@ -43,9 +43,9 @@ def _names(sample: xr.Dataset, places: tuple[str, ...]) -> list[str]:
     for name in _outputs(sample):
         dim = str(sample[name].dims[-1])
         outputs += [name] if dim == "run" else component_names(name, dim, sample[dim].values)
-    taken = {*PLACES, *outputs}
+    taken = {*PLACES, "status", *outputs}
     inputs = [f"inputs.{name}" if name in taken else str(name) for name in sample["input"].values]
-    return [*places, *inputs, *outputs]
+    return [*places, *inputs, "status", *outputs]
 
 
 def _parts(group: xr.Dataset, width: int) -> Iterator[xr.Dataset]:
@@ -64,8 +64,7 @@ def _parts(group: xr.Dataset, width: int) -> Iterator[xr.Dataset]:
 
 
 def _places(part: xr.Dataset) -> dict[str, Any]:
-    status = np.nan_to_num(part["status"].values.ravel()).astype(int)
-    count = len(status)
+    count = part["status"].size
     found = {name: pd.array([None], "Int64").repeat(count) for name in ("run", "point", "inner")}
     if "run" in part["status"].dims:
         found["run"], subset = pd.array(part["run"].values, "Int64"), None
@@ -74,8 +73,7 @@ def _places(part: xr.Dataset) -> dict[str, Any]:
         found["point"] = pd.array(part["point"].values.repeat(inners), "Int64")
         found["inner"] = pd.array(np.arange(count) % inners, "Int64")
         subset = str(part["subset"].values[0])
-    words = np.array(STATUSES, object)[status]
-    return found | {"subset": np.full(count, subset, object), "status": words}
+    return found | {"subset": np.full(count, subset, object)}
 
 
 def _values(part: xr.Dataset, sample: xr.Dataset, labels: dict[str, list[Any]]) -> list[Any]:
@@ -85,6 +83,7 @@ def _values(part: xr.Dataset, sample: xr.Dataset, labels: dict[str, list[Any]]) 
         _labelled(held, labels[name]) if labels.get(name) else held
         for name, held in zip(sample["input"].values, inputs, strict=True)
     ]
+    columns.append(_labelled(np.nan_to_num(part["status"].values.ravel()), list(STATUSES)))
     for name in _outputs(sample):
         columns += list(part[name].values.reshape(count, -1).T)
     return columns

@@ -4,22 +4,20 @@ import math
 import shutil
 import textwrap
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import xarray as xr
 from rich.cells import cell_len
 
 from gosa_dist._tables.rows import overall_rows
 from gosa_dist._text import printable
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _TITLES = {"first_order": "First order", "total_order": "Total order", "group": "Groups"}
 _GAP = "   "
 Row = dict[str, Any]
 
 
-def terminal_table(result: "xr.Dataset") -> str:
+def terminal_table(result: xr.Dataset) -> str:
     """Return one output's indices, largest first, in blocks that fit the terminal's width."""
     width = shutil.get_terminal_size((100, 24)).columns
     rows = overall_rows(result)
@@ -32,7 +30,7 @@ def terminal_table(result: "xr.Dataset") -> str:
     return "\n\n".join(filter(None, blocks))
 
 
-def _heading(result: "xr.Dataset", width: int) -> list[str]:
+def _heading(result: xr.Dataset, width: int) -> list[str]:
     used, left_out = (int(result.attrs.get(key, 0)) for key in ("runs_used", "runs_left_out"))
     text = f"{result.attrs['output']}: indices [95% interval] from {used:,} runs"
     text += f", with {left_out:,} more left out." if left_out else "."
@@ -44,7 +42,7 @@ def _heading(result: "xr.Dataset", width: int) -> list[str]:
     return textwrap.wrap(printable(text), width)
 
 
-def _features(result: "xr.Dataset") -> dict[str, str]:
+def _features(result: xr.Dataset) -> dict[str, str]:
     if "feature" not in result or result["feature"].ndim > 1:
         return {}
     pairs = zip(result["goal"].values.tolist(), result["feature"].values.tolist(), strict=True)
@@ -98,7 +96,7 @@ def _ruled(lines: list[str]) -> str:
     return "\n".join(map(str.rstrip, [lines[0], "-" * cell_len(lines[0]), *lines[1:]]))
 
 
-def _notes(result: "xr.Dataset", width: int) -> Iterator[str]:
+def _notes(result: xr.Dataset, width: int) -> Iterator[str]:
     goals: dict[str, list[str]] = {}
     for goal, note in zip(result["goal"].values, result["note"].values, strict=True):
         goals.setdefault(" ".join(str(note).split()), []).append(str(goal))

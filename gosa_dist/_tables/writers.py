@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from gosa_dist._errors import InputError, require
+from gosa_dist._tables.cells import is_formula
 
-FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _SHEET_ROWS, _SHEET_COLUMNS = 2**20, 2**14
 Frames = Iterable[pd.DataFrame]
 
@@ -26,8 +26,7 @@ def csv_text(frame: pd.DataFrame, *, header: bool) -> str:
 
 def _guard(value: Any) -> Any:
     """Put an apostrophe before text that starts as a formula does. The reader takes it off."""
-    risky = isinstance(value, str) and value.lstrip("' ").startswith(FORMULA_STARTS)
-    return f"'{value}" if risky else value
+    return f"'{value}" if isinstance(value, str) and is_formula(value) else value
 
 
 def _csv(frames: Frames, path: Path) -> None:

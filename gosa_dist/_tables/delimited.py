@@ -1,0 +1,98 @@
+"""Text tables: their encoding, their delimiter and their rows."""
+
+import csv
+import re
+import warnings
+from collections.abc import Collection, Iterator
+from itertools import islice
+
+from gosa_dist._errors import GosaWarning, InputError
+from gosa_dist._tables.cells import is_value
+from gosa_dist._tables.layout import HEAD, Grid, Row, find_header, read_grid
+from gosa_dist._text import CodePageError, decode
+
+_DELIMITERS = "\t;,| "
+_NAMED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+_SPACED = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
+_TOUCHING = re.compile(r"(?<=\d)(?=-\d*\.\d)")
+"""Where Fortran's fixed-width fields meet, once a minus sign has taken the space between."""
+
+
+def table_text(data: bytes, what: str, encoding: str | None) -> str:
+    """Decode a table. Only what reads as a Western language is taken for Windows-1252."""
+    try:
+        return decode(data, what, encoding)
+    except CodePageError as error:
+        flag = "with --encoding, such as cp1250, cp1251, cp1252, gbk or shift_jis."
+        if re.search(rb"[\x80-\xff]{3}|[\xc2-\xdf][\x80-\xbf]|[\x81\x8d\x8f\x90\x9d]", data):
+            raise InputError(f"{str(error)[:-1]}, or name its code page {flag}") from None
+        warnings.warn(
+            f"The text of {what} is not UTF-8, and was read as cp1252 (Western European). "
+            f"If names look wrong, name its code page {flag}",
+            GosaWarning,
+            stacklevel=2,
+        )
+        return decode(data, what, "cp1252")
+
+
+def read_delimited(text: str, outputs: Collection[str], delimiter: str | None) -> Grid:
+    """Return the table in a text, finding its delimiter unless one is given."""
+    if delimiter is not None:
+        delimiter = _NAMED.get(delimiter.lower(), delimiter)
+        if len(delimiter) != 1 or delimiter in '"\r\n':
+            raise InputError(f"--delimiter takes one character, tab or space, not {delimiter!r}.")
+    elif told := re.match(r'"?sep=([^\r\n"])"?[\r\n]', text, re.IGNORECASE):  # Excel's
+        delimiter = told[1]
+    else:
+        delimiter = max(_DELIMITERS, key=lambda candidate: _merit(text, candidate, outputs))
+    return read_grid(_rows(text, delimiter), outputs, delimiter)
+
+
+def _merit(text: str, delimiter: str, outputs: Collection[str]) -> tuple[bool, bool, float]:
+    """Rank a delimiter by the header that it gives, then by the digits that end up in numbers."""
+    try:
+        head = list(islice(_rows(text[: 2**20], delimiter), HEAD))
+    except InputError:
+        head = list(islice(_rows(text[: 2**20].replace('"', ""), delimiter), HEAD))
+    split = [cells for _, cells in head if len(cells) > 1]
+    if not split:
+        return False, False, 0
+    numbers = "".join(cell for cells in split[-50:] for cell in cells if is_value(cell))
+    digits = sum(map(str.isalnum, numbers)) * (0.8 if delimiter == " " else 1)
+    header = find_header(head, outputs, delimiter == " ")
+    return digits > 0 and header.width > 1, header.wanted or header.fits, digits
+
+
+def _rows(text: str, delimiter: str) -> Iterator[Row]:
+    lines = (found[0] for found in re.finditer(r"[^\r\n\x1a]*(?:\r?\r\n|[\r\n\x1a]|$)", text))
+    rows = _split_spaced(lines) if delimiter == " " else _split(lines, delimiter)
+    return (row for row in rows if any(row[1]))
+
+
+def _split_spaced(lines: Iterator[str]) -> Iterator[Row]:
+    for count, line in enumerate(lines, start=1):
+        line = _TOUCHING.sub(" ", line)
+        if '"' in line:
+            yield count, [bare or quoted.strip() for quoted, bare in _SPACED.findall(line)]
+        else:
+            yield count, line.split()
+
+
+def _split(lines: Iterator[str], delimiter: str) -> Iterator[Row]:
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    start, width = 1, 2
+    try:
+        for cells in reader:
+            # A cell may hold a line break, but one that holds whole rows has swallowed them.
+            if reader.line_num > start and any(
+                "\n" in cell.replace("\r", "\n") and cell.count(delimiter) >= width - 1
+                for cell in cells
+            ):
+                raise csv.Error
+            yield start, [cell.strip() for cell in cells]
+            start, width = reader.line_num + 1, max(width, len(cells))
+    except csv.Error:
+        raise InputError(
+            f"line {start} opens a quotation mark that it does not close, or has a cell of over "
+            f"{csv.field_size_limit():,} characters. Correct it."
+        ) from None

@@ -1,0 +1,196 @@
+"""Finding the table among a file's rows: its header, and what stands above and below it."""
+
+import re
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import chain, islice
+from statistics import median_high
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gosa_dist._errors import InputError
+from gosa_dist._tables.cells import folded, is_value, tidy
+
+Row = tuple[int, list[str]]
+"""A line's number, and its cells without the spaces around them."""
+
+HEAD = 500
+"""The header is among the first so many rows that are not empty."""
+MAX_CELLS = 10**8
+_TEXT = np.dtypes.StringDType()
+_COMMENT = re.compile(r"(#(?!N/A|[A-Z/0]+[!?]$|#{3})|%|//|!)+\s*")
+_SUMMARY = re.compile(
+    r"((grand )?totals?|sum(me)?|mean|average|avg|median|min(imum)?|max(imum)?|count|variance"
+    r"|(std?|standard)[. _]*(dev(iation)?)?|sd|moyenne|mittelwert|gesamt)\W*"
+)
+
+
+@dataclass
+class Grid:
+    """A table's columns, before their cells are understood."""
+
+    names: list[str]
+    """Empty text for a column without a name."""
+    columns: list[NDArray[Any]]
+    lines: NDArray[np.int64]
+    """The line of the file, or the row of the sheet, that each row stands on."""
+    word: str = "row"
+    delimiter: str | None = None
+    skipped: list[int] = field(default_factory=list)
+    """Lines below the header that are no runs: units, comments, totals."""
+
+
+@dataclass(frozen=True)
+class Header:
+    """The row of names, as far as the first rows show it."""
+
+    at: int
+    """Its position among the rows, or -1 if there is none."""
+    names: list[str]
+    width: int
+    """The usual number of cells in a row of numbers."""
+    fits: bool
+    wanted: bool
+    """Whether it names an output that was asked for."""
+
+
+def matches(name: str, names: list[str]) -> list[int]:
+    """Return the columns that a typed name means: as typed, in any case, or without a unit."""
+    for key in (tidy, folded, lambda text: re.sub(r" ?[\[(].*[\])]$", "", folded(text))):
+        typed = tidy(name) if key is tidy else folded(name)
+        if found := [at for at, other in enumerate(names) if key(other) == typed]:
+            return found
+    return []
+
+
+def _used(cells: list[str]) -> int:
+    """Count the cells up to the last that holds something."""
+    return next((len(cells) - back for back, cell in enumerate(reversed(cells)) if cell), 0)
+
+
+def _names(cells: list[str], spaced: bool) -> list[str]:
+    first = _COMMENT.sub("", cells[0], count=1) if _COMMENT.match(cells[0]) else cells[0]
+    names = [tidy(cell) for cell in (first, *cells[1 : _used(cells)])]
+    return names[1:] if spaced and not first else [names[0] or cells[0], *names[1:]]
+
+
+def find_header(head: list[Row], outputs: Collection[str], spaced: bool = False) -> Header:
+    """Pick the header from the first rows. `spaced` says that spaces split the cells."""
+    values = [sum(map(is_value, cells)) for _, cells in head]
+    data = [at for at, count in enumerate(values) if count] or range(len(head))
+    data = data[len(data) // 2 :]
+    usual = median_high(values[at] for at in data)
+    width = median_high(_used(head[at][1]) for at in data)
+    best, best_rank = Header(-1, [], width, fits=False, wanted=False), (False, False, 0)
+    above = True
+    for at, (_, cells) in enumerate(head):
+        counting = at == 0 and [*filter(None, cells)] == [*map(str, range(max(values[0], 2)))]
+        if values[at] >= max(usual, 1) and not counting:
+            above = above and (_used(cells) < width or bool(_COMMENT.match(cells[0])))
+            continue
+        names = _names(cells, spaced)
+        fits = len(names) == width if spaced else len(names) >= width
+        near = len(names) >= width - 1 and sum(map(bool, names)) > 1
+        wanted = near and any(matches(output, names) for output in outputs)
+        rank = (wanted, fits, len({*filter(None, names)}))
+        plausible = above and near and (values[at] <= usual / 2 or counting)
+        if (wanted or plausible) and rank > best_rank:
+            best, best_rank = Header(at, names, width, fits, wanted), rank
+    return best
+
+
+def read_grid(rows: Iterator[Row], outputs: Collection[str], delimiter: str | None) -> Grid:
+    """Return the table in `rows`. `delimiter` is " " for runs of spaces, and None in a sheet."""
+    word = "line" if delimiter else "row"
+    head = list(islice(rows, HEAD))
+    if not head:
+        raise InputError("it is empty. It needs a row of names, then one row for each run.")
+    header = find_header(head, outputs, delimiter == " ")
+    body = head[header.at + 1 :]
+    names = _aligned(header, body, delimiter)
+    grid = Grid(names, [], np.empty(0, np.int64), word, delimiter)
+    comments = sum(bool(_COMMENT.match(cells[0])) for _, cells in body) <= len(body) / 2
+    runs = _runs(chain(body, rows), grid, comments)
+    blocks, lines = [], []
+    while block := list(islice(runs, 1 + 200_000 // len(names))):
+        lines += [line for line, _ in block]
+        blocks.append([np.array(c, _TEXT) for c in zip(*(row for _, row in block), strict=True)])
+        if len(lines) * len(names) > MAX_CELLS:
+            raise InputError(f"it has more than the limit of {MAX_CELLS:,} cells.")
+    if not blocks:
+        raise InputError("it has no rows of numbers. It needs one row for each run.")
+    grid.columns = [np.concatenate([block.pop(0) for block in blocks]) for _ in names]
+    grid.lines = np.array(lines, np.int64)
+    _drop_footer(grid)
+    return grid
+
+
+def _aligned(header: Header, body: list[Row], delimiter: str | None) -> list[str]:
+    """Return one name for each column of the rows below the header."""
+    widest = max([header.width, *(_used(cells) for _, cells in body if delimiter is None)])
+    if header.at < 0 or delimiter is None:
+        return header.names + [""] * (widest - len(header.names))
+    labels = [cells[0] for _, cells in body]
+    labelled = len(set(labels)) == len(labels) and not re.search(r"\d[.,]\d", " ".join(labels))
+    if len(header.names) == header.width - 1 and delimiter != "," and labelled:
+        return ["", *header.names]  # R and pandas leave the row labels without a name
+    if delimiter == " " and not header.fits:
+        raise InputError(
+            f"its header has {len(header.names)} names, but its rows have {header.width} cells. "
+            'Where spaces split the cells, put a name with a space in quotes, as in "flow rate".'
+        )
+    return header.names
+
+
+def _runs(rows: Iterable[Row], grid: Grid, comments: bool) -> Iterator[Row]:
+    """Yield the rows that may be runs, each with one cell for each name."""
+    width, started = len(grid.names), False
+    for line, cells in rows:
+        if not any(map(is_value, cells)) or (comments and _COMMENT.match(cells[0])):
+            if started:
+                _check_second_header(line, cells, grid)
+            grid.skipped.append(line)
+            continue
+        started = True
+        if len(cells) != width:
+            cells = _fitted(line, cells, grid)
+        yield line, cells
+
+
+def _check_second_header(line: int, cells: list[str], grid: Grid) -> None:
+    names, known = (
+        [folded(name) for name in row if name]
+        for row in (_names(cells, grid.delimiter == " "), grid.names)
+    )
+    if names != known and len({*names} & {*known}) > len(known) / 2:
+        raise InputError(
+            f"{grid.word} {line} starts a second table, with other columns or in another order. "
+            "Give the tables the same columns, or keep one."
+        )
+
+
+def _fitted(line: int, cells: list[str], grid: Grid) -> list[str]:
+    width = len(grid.names)
+    if _used(cells) > width:
+        raise InputError(
+            f"{grid.word} {line} has {_used(cells)} cells, but the header has {width}. "
+            "Name every column, and put quotes around a cell that holds the delimiter"
+            + (", as a number with a decimal comma does." if grid.delimiter == "," else ".")
+        )
+    if grid.delimiter == " ":  # there is no telling which cell is missing
+        return [""] * width
+    return cells[:width] + [""] * (width - len(cells))
+
+
+def _drop_footer(grid: Grid) -> None:
+    """Take off the last rows, as long as each is labelled as a total, a mean or the like."""
+    count = len(grid.lines)
+    while count > 1 and any(
+        _SUMMARY.fullmatch(folded(column[count - 1])) and (column == column[count - 1]).sum() == 1
+        for column in grid.columns
+    ):
+        count -= 1
+    grid.skipped += grid.lines[count:].tolist()
+    grid.lines, grid.columns = grid.lines[:count], [column[:count] for column in grid.columns]

@@ -1,0 +1,217 @@
+"""A file of runs made elsewhere, as inputs and outputs."""
+
+import os
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from gosa_dist._errors import InputError, suggest
+from gosa_dist._study.values import inside
+from gosa_dist._tables import roles
+from gosa_dist._tables.cells import Cells, Floats
+from gosa_dist._tables.layout import Grid, matches
+from gosa_dist._tables.sources import open_grid
+
+_MARKS = {"point": ".", ".": ".", "comma": ",", ",": ","}
+_COMPONENT = re.compile(r"(?P<output>.+)\[(?:(?P<dim>[^=\]]+)=(?P<at>.*)|\d+)\]")
+_SHOWN = 10
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class RunTable:
+    """The runs in a file, and what was decided in reading it."""
+
+    x: pd.DataFrame
+    """One column for each input: floats, or a Categorical. NaN where a cell has no value."""
+    y: dict[str, Any]
+    """By output, a Series, or a DataFrame for a vector. NaN where a row is left out."""
+    notes: list[str]
+    """Sentences on the columns taken and the rows left out."""
+
+
+def read_table(
+    path: str | os.PathLike[str],
+    outputs: Sequence[str],
+    *,
+    inputs: Sequence[str] = (),
+    ignore: Sequence[str] = (),
+    sheet: str | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+) -> RunTable:
+    """Read a table of runs. The keywords are the options of ``gosa analyze``."""
+    if decimal is not None and decimal.lower() not in _MARKS:
+        raise InputError(f"--decimal takes point or comma, not {decimal!r}.")
+    if not outputs:
+        raise InputError("Name the output's column with --output.")
+    path = Path(path).expanduser()
+    grid = open_grid(path, outputs, sheet=sheet, encoding=encoding, delimiter=delimiter)
+    with inside(path.name):
+        return _Reader(grid, decimal and _MARKS[decimal.lower()]).read(outputs, inputs, ignore)
+
+
+class _Reader:
+    def __init__(self, grid: Grid, mark: str | None) -> None:
+        self.grid, self.mark = grid, mark
+        self.names = [name or f"column{at + 1}" for at, name in enumerate(grid.names)]
+        self.columns = [
+            Cells(name, cells, grid.lines, grid.word)
+            for name, cells in zip(self.names, grid.columns, strict=True)
+        ]
+        self.notes: list[str] = []
+        self._note_rows("Skipped, as no runs", np.array(sorted(grid.skipped)))
+
+    def read(
+        self, outputs: Sequence[str], inputs: Sequence[str], ignore: Sequence[str]
+    ) -> RunTable:
+        wanted = dict(self._find_output(name) for name in outputs)
+        taken = [at for positions in wanted.values() for at in positions]
+        kept, failed = self._sample_rows()
+        y = {name: self._output(name, positions) for name, positions in wanted.items()}
+        known = {name: _complete(values) for name, values in y.items()}
+        rows = kept & ~failed & np.any(list(known.values()), axis=0)
+        if not rows.any():
+            raise InputError(f"no row holds a finished run with a number for {', '.join(y)}.")
+        chosen = self._choose(self._find_all(inputs), self._find_all(ignore), taken, rows)
+        x = pd.DataFrame({self.names[at]: self._input(self.columns[at]) for at in chosen})
+        self._note_rows("Left out, as failed", self.grid.lines[kept & failed])
+        for name, present in [*known.items(), *x.notna().items()]:
+            gone = kept & ~failed & ~np.asarray(present) & (name in known or rows)
+            self._note_rows(f"Left out, with no value for {name}", self.grid.lines[gone])
+        for values in y.values():
+            values[failed | ~_complete(x)] = np.nan
+        return RunTable(x[kept], {name: values[kept] for name, values in y.items()}, self.notes)
+
+    def _sample_rows(self) -> tuple[Mask, Mask]:
+        """Return the rows that belong to the sample, and those that say that they failed."""
+        kept = ~roles.conditional_rows(self.columns)
+        self._note_rows("Skipped, as runs at conditioning points", self.grid.lines[~kept])
+        if (status := roles.status_column(self.columns)) is None:
+            return kept, np.zeros_like(kept)
+        failed, pending = roles.statuses(self.columns[status])
+        self._note_rows("Skipped, as pending", self.grid.lines[kept & pending])
+        return kept & ~pending, failed
+
+    def _find(self, name: str) -> list[int]:
+        if found := matches(name, self.names):
+            return found
+        hint = suggest(name, self.names)
+        if not any(self.grid.names):
+            hint = f"No header was found in it, so its columns go by their positions. {hint}"
+        raise InputError(f"it has no column {name!r}. {hint}")
+
+    def _find_all(self, names: Iterable[str]) -> list[int]:
+        split = ([n] if matches(n, self.names) else n.split(",") for n in names)
+        return list(dict.fromkeys(at for some in split for n in some for at in self._find(n)))
+
+    def _find_output(self, name: str) -> tuple[str, list[int]]:
+        found = self._find(name)
+        if len(found) == 1:
+            return self.names[found[0]], found
+        parts = [_COMPONENT.fullmatch(self.names[at]) for at in found]
+        if not all(parts) or len({self.names[at] for at in found}) < len(found):
+            names = " and ".join(f"{self.names[at]!r} (column {at + 1})" for at in found[:_SHOWN])
+            raise InputError(f"{name!r} could be {names}. Type the name exactly, or rename one.")
+        return next(filter(None, parts))["output"], found
+
+    @cached_property
+    def _usual_mark(self) -> str | None:
+        """The decimal mark of the columns that show theirs, if they agree."""
+        numeric = [column for column in self.columns if not column.is_text]
+        marks = {mark for column in numeric for mark in column.marks}
+        if marks:
+            return marks.pop() if len(marks) == 1 else None
+        doubts = (c.cells[c.two_ways] for c in numeric if c.two_ways is not None)
+        return None if self.grid.delimiter == ";" or any("," in cell for cell in doubts) else "."
+
+    def _numbers(self, column: Cells) -> Floats:
+        return column.numbers(self.mark or self._usual_mark)
+
+    def _output(self, name: str, positions: list[int]) -> Any:
+        columns = [self.columns[at] for at in positions]
+        for column in columns:
+            if not any(np.isfinite(values).any() for values in column.readings.values()):
+                raise InputError(
+                    f"the output {column.name!r} holds no numbers; it starts with "
+                    f"{column.show(0)}. Formulas count only once a spreadsheet has saved them."
+                )
+        if len(columns) == 1:
+            return pd.Series(self._numbers(columns[0]), name=name)
+        return pd.DataFrame(np.column_stack([*map(self._numbers, columns)]), columns=_axis(columns))
+
+    def _input(self, column: Cells) -> Any:
+        if not column.is_text:
+            return self._numbers(column)
+        categories, notes = column.categories()
+        self.notes += notes[:_SHOWN]
+        return categories
+
+    def _choose(
+        self, given: list[int], ignored: list[int], taken: list[int], rows: Mask
+    ) -> list[int]:
+        """Return the inputs' positions, and note them and the columns passed over."""
+        for at in set(given) & set(taken):
+            raise InputError(f"{self.names[at]!r} cannot be both an input and an output.")
+        reasons = {} if given else self._reasons(ignored + taken, taken, rows)
+        chosen = given or [at for at in range(len(self.names)) if at not in [*reasons, *taken]]
+        chosen = [at for at in chosen if at not in ignored]
+        passed = [
+            f"{self.names[at]} ({why})"
+            for at, why in sorted(reasons.items())
+            if self.grid.names[at] or why != "empty"
+        ]
+        others = f"Not taken as inputs: {_listed(passed, 50)}." if passed else ""
+        if not chosen:
+            raise InputError(f"no column is left as an input. {others} Name them with --input.")
+        names = [self.names[at] for at in chosen]
+        for name in (name for name in names if names.count(name) > 1):
+            raise InputError(f"two columns are named {name!r}. Rename one.")
+        shown = [self.names[at] + " (categories)" * self.columns[at].is_text for at in chosen]
+        advice = "" if given else " To change that, use --input or --ignore."
+        self.notes[:0] = filter(None, [f"Inputs: {', '.join(shown)}.{advice}", others])
+        return chosen
+
+    def _reasons(self, settled: list[int], outputs: list[int], rows: Mask) -> dict[int, str]:
+        known, reasons = roles.by_position(self.columns, outputs), {}
+        for at in sorted(set(range(len(self.names))) - set(settled)):
+            why = known.get(at) or roles.by_content(self.columns[at], rows)
+            if why or (any(self.grid.names) and not self.grid.names[at]):
+                reasons[at] = why or "has no name"
+        return reasons
+
+    def _note_rows(self, what: str, lines: NDArray[Any]) -> None:
+        if not len(lines):
+            return
+        spans = np.split(lines, np.flatnonzero(np.diff(lines) != 1)[:_SHOWN] + 1)
+        parts = [f"{s[0]}-{s[-1]}" if len(s) > 1 else f"{s[0]}" for s in spans[:_SHOWN]]
+        more = f" and {len(spans[-1]):,} more" if len(spans) > _SHOWN else ""
+        self.notes.append(
+            f"{what}: {self.grid.word}{'s' * (len(lines) > 1)} {', '.join(parts)}{more}."
+        )
+
+
+def _complete(values: Any) -> Mask:
+    return np.asarray(values.notna()).reshape(len(values), -1).all(axis=1)
+
+
+def _listed(parts: list[str], most: int) -> str:
+    return ", ".join(parts[:most]) + (f" and {len(parts) - most:,} more" if parts[most:] else "")
+
+
+def _axis(columns: list[Cells]) -> pd.Index:
+    """Return a vector's coordinate, from column names such as level[time=0.5]."""
+    parts = [part for column in columns if (part := _COMPONENT.fullmatch(column.name))]
+    if not all(part["dim"] for part in parts):
+        return pd.RangeIndex(len(parts), name=f"{parts[0]['output']}_index")
+    labels = pd.Index([part["at"] for part in parts], name=parts[0]["dim"])
+    numbers = pd.to_numeric(labels, errors="coerce")
+    return labels if numbers.isna().any() else numbers
