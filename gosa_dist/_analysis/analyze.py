@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from gosa_dist._analysis.dispatch import indices
 from gosa_dist._analysis.runs import Floats, Runs
 from gosa_dist._columns import Column
 from gosa_dist._contrasts import Contrast
@@ -70,8 +71,6 @@ def analyze(
     >>> result.first_order.values.round(1)
     array([[0.8, 0.2]])
     """
-    from gosa_dist._analysis.indices import indices
-
     runs = runs_from_table(x, y, groups=groups, total=total)
     return indices(runs, goals, method=method, allow_failed=allow_failed, seed=seed)
 
