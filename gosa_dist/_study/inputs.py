@@ -22,7 +22,8 @@ from gosa_dist._study.listed import LISTED, listed_column, listed_quantile, read
 from gosa_dist._study.values import check_name, inside, is_number, number, plain
 
 MAX_INPUTS = 1000
-_EDGE = 2.0**-53
+_EDGES = (2.0**-53, 2.0**-43, 2.0**-33, 2.0**-23, 2.0**-16)
+"""How near to 0 and 1 a probability goes. Where SciPy fails at one, the next is tried."""
 _PROBES = np.array([1e-7, 0.1, 0.5, 0.9, 1 - 1e-7])
 _EXAMPLE = '{ dist = "normal", mean = 20, std = 2 }'
 
@@ -65,22 +66,29 @@ class Input:
         return scipy_quantile(frozen, *self._bounds)
 
     def _values(self, u: Floats) -> Floats:
-        levels = np.clip(u.ravel(), _EDGE, 1 - _EDGE)
-        try:
-            with np.errstate(all="ignore"):
-                x = np.asarray(self._quantile(levels), float)
-        except InputError:
-            raise
-        except (ArithmeticError, RuntimeError, TypeError, ValueError) as error:
-            raise InputError(
-                f"SciPy cannot compute {self.describe()} ({error}). Check its parameters."
-            ) from None
-        if not np.isfinite(x).all():
-            raise InputError(
-                f"{self.describe()} has no finite value at probability "
-                f"{levels[~np.isfinite(x)][0]:.10g}. Check its parameters, or truncate it."
-            )
-        return x.reshape(u.shape)
+        with np.errstate(all="ignore"):
+            quantile = self._quantile
+        levels, x = u.ravel(), np.full(u.size, np.nan)
+        for edge in _EDGES:
+            wanted = ~np.isfinite(x)
+            x[wanted] = _attempt(quantile, np.clip(levels[wanted], edge, 1 - edge))
+            if np.isfinite(x).all():
+                return x.reshape(u.shape)
+        raise InputError(
+            f"SciPy gives {self.describe()} no finite value at probability "
+            f"{levels[~np.isfinite(x)][0]:.10g}. Check its parameters, or truncate it."
+        )
+
+
+def _attempt(quantile: Quantile, levels: Floats) -> Floats:
+    """Return the quantiles, with NaN for just those on which SciPy raises."""
+    try:
+        with np.errstate(all="ignore"):
+            return np.asarray(quantile(levels), float)
+    except (ArithmeticError, MemoryError, RuntimeError, TypeError, ValueError):
+        if len(levels) < 2:
+            return np.full(len(levels), np.nan)
+        return np.concatenate([_attempt(quantile, half) for half in np.array_split(levels, 2)])
 
 
 def _parameters(table: Mapping[str, Any]) -> dict[str, Any]:
@@ -151,7 +159,12 @@ def _read_input(name: str, given: Any) -> Input:
     with _quiet():
         table = _read_table(_as_table(given))
         item = Input(_column(name, table), table)
-        item._values(_PROBES)
+        try:
+            item._values(_PROBES)
+        except (ArithmeticError, RuntimeError, TypeError) as error:
+            raise InputError(
+                f"SciPy cannot compute {item.describe()} ({error}). Check its parameters."
+            ) from None
     return item
 
 
