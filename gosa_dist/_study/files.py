@@ -68,7 +68,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(_explain(str(error), text, path.name)) from None
     except (RecursionError, ValueError):
         raise InputError(f"{path.name} is nested too deeply, or has too long a number.") from None
-    _check_escapes(tables, ())
+    _check_escapes(tables)
     return tables
 
 
@@ -87,9 +87,9 @@ def _leaves(value: Any, keys: tuple[str, ...]) -> list[tuple[tuple[str, ...], An
     return [(keys, value)]
 
 
-def _check_escapes(tables: dict[str, Any], keys: tuple[str, ...]) -> None:
+def _check_escapes(tables: dict[str, Any]) -> None:
     r"""Catch "models\beam.py", which is valid TOML with a backspace in it."""
-    for place, value in _leaves(tables, keys):
+    for place, value in _leaves(tables, ()) if tables else ():
         is_path = place[-1] in _PATH_KEYS or place[:2] == ("model", "templates")
         escapes = "[\b\f\t\n\r]" if is_path else "[\b\f]"
         if isinstance(value, str) and re.search(escapes, value):

@@ -13,6 +13,8 @@ Floats = NDArray[np.float64]
 Quantile = Callable[[Floats], Floats]
 
 _PROBES = np.array([1e-4, 0.0123, 0.2345, 0.5123, 0.789, 0.9876, 1 - 1e-4])
+_SUMMED = ("betanbinom", "logser", "zipf")
+"""Unbounded counts for which SciPy has no closed distribution function."""
 _TOLERANCE = 1e-8
 """How far, in probability, a truncated quantile function may be off at the probes."""
 
@@ -20,8 +22,10 @@ _TOLERANCE = 1e-8
 def scipy_quantile(frozen: Any, low: float, high: float) -> Quantile:
     """Return the quantile function of `frozen`, given that it lies in [low, high]."""
     start, end = map(float, frozen.support())
+    if frozen.dist.name in _SUMMED:
+        return _summed(frozen, start, low, high)
     if low <= start and end <= high:
-        return frozen.ppf
+        return frozen.ppf if hasattr(frozen.dist, "pmf") else lambda u: _whole(frozen, u)
     piece = _Piece(frozen, max(low, start), min(high, end))
     if not (piece.low <= piece.high and piece.log_mass > -math.inf):
         raise InputError(
@@ -37,6 +41,33 @@ def scipy_quantile(frozen: Any, low: float, high: float) -> Quantile:
         f"truncate = [{low:g}, {high:g}] holds too little probability for SciPy to compute "
         "this distribution there. Widen it, or describe that range by another distribution."
     )
+
+
+def _whole(frozen: Any, u: Floats) -> Floats:
+    """Take the far upper tail from its own inverse, which keeps its digits there."""
+    far = u > 1 - 1e-4
+    x = frozen.ppf(np.where(far, 0.5, u))
+    if far.any():
+        x[far] = frozen.isf(1 - u[far])
+    return x
+
+
+def _summed(frozen: Any, start: float, low: float, high: float) -> Quantile:
+    """Add up the probabilities once. SciPy would do so for each value, without any bound."""
+    for size in (2**10, 2**15, 2**20):
+        values = start + np.arange(size)
+        mass = frozen.pmf(values)
+        beyond = 0.0 if high <= values[-1] else 1 - mass.sum()
+        if beyond < 1e-12:
+            break
+    inside = (low <= values) & (values <= high)
+    values, total = values[inside], np.cumsum(mass[inside])
+    if not (len(total) and total[-1] > max(beyond, 0) * 1e6):
+        raise InputError(
+            f"its probability must lie between {start:g} and {start + size - 1:.0f}, but for a "
+            "millionth. Give truncate = [low, high] within those."
+        )
+    return lambda u: values[np.searchsorted(total / total[-1], u)]
 
 
 class _Piece:

@@ -174,7 +174,7 @@ class Cells:
         for at in self.words:
             if re.search(r"\d", self.cells[at]):
                 raise InputError(
-                    f"The column {self.name!r} has {self.show(at)}, which is not a number. "
+                    f"the column {self.name!r} has {self.show(at)}, which is not a number. "
                     "Correct the cell, or empty it to leave that row out."
                 )
         mark = self._mark(usual)
@@ -186,7 +186,7 @@ class Cells:
     def _mark(self, usual: str | None) -> str:
         if len(self.marks) == 2:
             raise InputError(
-                f"The column {self.name!r} has both a decimal point ({self.show(self.marks['.'])}) "
+                f"the column {self.name!r} has both a decimal point ({self.show(self.marks['.'])}) "
                 f"and a decimal comma ({self.show(self.marks[','])}). Use one."
             )
         if mark := next(iter(self.marks), None) or usual:
@@ -194,7 +194,7 @@ class Cells:
         if self.two_ways is None:
             return "."
         raise InputError(
-            f"In the column {self.name!r}, {self.show(self.two_ways)} may have a decimal mark or "
+            f"in the column {self.name!r}, {self.show(self.two_ways)} may have a decimal mark or "
             "a mark of thousands. Name the decimal mark: --decimal point or --decimal comma."
         )
 
