@@ -83,22 +83,24 @@ def find_header(head: list[Row], outputs: Collection[str], spaced: bool = False)
     data = data[len(data) // 2 :]
     usual = median_high(values[at] for at in data)
     width = median_high(_used(head[at][1]) for at in data)
-    best, best_rank = Header(-1, [], width, fits=False, wanted=False), (False, False, 0)
-    above = True
+    ranked: list[tuple[tuple[int, ...], Header]] = []
+    above = True  # no row of runs has come yet
     for at, (_, cells) in enumerate(head):
         counting = at == 0 and [*filter(None, cells)] == [*map(str, range(max(values[0], 2)))]
         if values[at] >= max(usual, 1) and not counting:
             above = above and (_used(cells) < width or bool(_COMMENT.match(cells[0])))
             continue
         names = _names(cells, spaced)
+        distinct = len({*filter(None, names)})
         fits = len(names) == width if spaced else len(names) >= width
         near = len(names) >= width - 1 and sum(map(bool, names)) > 1
-        wanted = near and any(matches(output, names) for output in outputs)
-        rank = (wanted, fits, len({*filter(None, names)}))
-        plausible = above and near and (values[at] <= usual / 2 or counting)
-        if (wanted or plausible) and rank > best_rank:
-            best, best_rank = Header(at, names, width, fits, wanted), rank
-    return best
+        named = any(matches(output, names) for output in outputs)
+        if named or (above and near and (values[at] <= usual / 2 or counting)):
+            # A title in words is split as the names are, and stands before them.
+            order = at if spaced and above and named else -at
+            rank = (near, named, above, fits, -values[at], distinct, order)
+            ranked.append((rank, Header(at, names, width, fits, named and near)))
+    return max(ranked)[1] if ranked else Header(-1, [], width, fits=False, wanted=False)
 
 
 def read_grid(rows: Iterator[Row], outputs: Collection[str], delimiter: str | None) -> Grid:
