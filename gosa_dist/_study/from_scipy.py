@@ -87,7 +87,7 @@ def _newer(thing: Any) -> dict[str, Any] | None:
     if kind == "CustomDistribution":
         formula = getattr(thing, "_pmf_formula", None)
         family = getattr(vars(type(thing)).get("_pdf_formula", formula), "__self__", None)
-        if not _is_scipys(family):
+        if family is None or not _is_scipys(family):
             return None
         shapes = {key: getattr(thing, key) for key in scipy_form(family).required}
         return {"dist": family.name, **shapes}

@@ -55,7 +55,7 @@ def _whole(frozen: Any, u: Floats) -> Floats:
 def _summed(frozen: Any, start: float, low: float, high: float) -> Quantile:
     """Add up the probabilities once. SciPy would do so for each value, without any bound."""
     for size in (2**10, 2**15, 2**20):
-        values = start + np.arange(size)
+        values: Floats = start + np.arange(size, dtype=float)
         mass = frozen.pmf(values)
         beyond = 0.0 if high <= values[-1] else 1 - mass.sum()
         if beyond < 1e-12:

@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from gosa_dist._errors import InputError
 
 Floats = NDArray[np.float64]
-FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+TEXT = np.dtypes.StringDType()
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 # Fortran writes D or Q for E, and drops the letter before an exponent of three digits.
 _EXPONENT = r"(?:[eEdDqQ](?P<power>[-+]?\d+)|(?P<bare>[-+]\d{3}))?"
@@ -47,7 +48,7 @@ def tidy(text: str) -> str:
 
 def is_formula(text: str) -> bool:
     """Tell text that a spreadsheet would compute, perhaps already behind apostrophes."""
-    return text.lstrip("' ").startswith(FORMULA_STARTS)
+    return text.lstrip("' ").startswith(_FORMULA_STARTS)
 
 
 def folded(text: str) -> str:
@@ -99,7 +100,7 @@ class Cells:
     """What messages call a line."""
 
     def __post_init__(self) -> None:
-        self.two_ways = self._two_ways() if self.cells.dtype.kind == "T" else None
+        self.two_ways = self._two_ways() if self.cells.dtype == TEXT else None
         self.words: list[int] = []
         """The positions of cells that are neither a number nor a mark of its absence."""
         if (point := self._plain_numbers()) is not None:
@@ -112,10 +113,10 @@ class Cells:
         """Find a cell such as 1,234, which both marks can read."""
         lengths = np.strings.str_len(self.cells)
         short = np.flatnonzero((lengths >= 5) & (lengths <= 10))
-        return next((at for at in short if _TWO_WAYS.fullmatch(self.cells[at])), None)
+        return next((int(at) for at in short if _TWO_WAYS.fullmatch(self.cells[at])), None)
 
     def _plain_numbers(self) -> Floats | None:
-        if self.cells.dtype.kind != "T":
+        if self.cells.dtype != TEXT:
             return self.cells.astype(float)
         if (np.strings.find(self.cells, "_") >= 0).any():  # Python reads 1_2 as 12
             return None
@@ -141,13 +142,13 @@ class Cells:
 
     def _marks(self) -> dict[str, int]:
         """Return, for each decimal mark, the first cell that the other cannot read."""
-        if self.cells.dtype.kind != "T":
+        if self.cells.dtype != TEXT:
             return {".": 0}
         if "," not in self.readings:
             pointed = np.flatnonzero(np.strings.find(self.cells, ".") >= 0)
             pointed = pointed[np.isfinite(self.readings["."][pointed])]
             sure = next((at for at in pointed if not _TWO_WAYS.fullmatch(self.cells[at])), None)
-            return {} if sure is None else {".": sure}
+            return {} if sure is None else {".": int(sure)}
         read = {mark: ~np.isnan(values) for mark, values in self.readings.items()}
         only = {".": read["."] & ~read[","], ",": read[","] & ~read["."]}
         return {mark: int(where.argmax()) for mark, where in only.items() if where.any()}

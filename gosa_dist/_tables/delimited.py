@@ -9,6 +9,7 @@ from itertools import islice
 from gosa_dist._errors import GosaWarning, InputError
 from gosa_dist._tables.cells import is_value
 from gosa_dist._tables.layout import HEAD, Grid, Row, find_header, read_grid
+from gosa_dist._tables.regular import read_regular
 from gosa_dist._text import CodePageError, decode
 
 _DELIMITERS = "\t;,| "
@@ -45,6 +46,11 @@ def read_delimited(text: str, outputs: Collection[str], delimiter: str | None) -
         delimiter = told[1]
     else:
         delimiter = max(_DELIMITERS, key=lambda candidate: _merit(text, candidate, outputs))
+    head = list(islice(_rows(text, delimiter), HEAD))
+    if len(head) == HEAD and (
+        grid := read_regular(text, read_grid(iter(head), outputs, delimiter))
+    ):
+        return grid
     return read_grid(_rows(text, delimiter), outputs, delimiter)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gosa_dist._errors import InputError
-from gosa_dist._tables.cells import folded, is_value, tidy
+from gosa_dist._tables.cells import TEXT, folded, is_value, tidy
 
 Row = tuple[int, list[str]]
 """A line's number, and its cells without the spaces around them."""
@@ -19,7 +19,6 @@ Row = tuple[int, list[str]]
 HEAD = 500
 """The header is among the first so many rows that are not empty."""
 MAX_CELLS = 10**8
-_TEXT = np.dtypes.StringDType()
 _COMMENT = re.compile(r"(#(?!N/A|[A-Z/0]+[!?]$|#{3})|%|//|!)+\s*")
 _SUMMARY = re.compile(
     r"((grand )?totals?|sum(me)?|mean|average|avg|median|min(imum)?|max(imum)?|count|variance"
@@ -118,14 +117,14 @@ def read_grid(rows: Iterator[Row], outputs: Collection[str], delimiter: str | No
     blocks, lines = [], []
     while block := list(islice(runs, 1 + 200_000 // len(names))):
         lines += [line for line, _ in block]
-        blocks.append([np.array(c, _TEXT) for c in zip(*(row for _, row in block), strict=True)])
+        blocks.append([np.array(c, TEXT) for c in zip(*(row for _, row in block), strict=True)])
         if len(lines) * len(names) > MAX_CELLS:
             raise InputError(f"it has more than the limit of {MAX_CELLS:,} cells.")
     if not blocks:
         raise InputError("it has no rows of numbers. It needs one row for each run.")
     grid.columns = [np.concatenate([block.pop(0) for block in blocks]) for _ in names]
     grid.lines = np.array(lines, np.int64)
-    _drop_footer(grid)
+    drop_footer(grid)
     return grid
 
 
@@ -186,12 +185,13 @@ def _fitted(line: int, cells: list[str], grid: Grid) -> list[str]:
     return cells[:width] + [""] * (width - len(cells))
 
 
-def _drop_footer(grid: Grid) -> None:
+def drop_footer(grid: Grid) -> None:
     """Take off the last rows, as long as each is labelled as a total, a mean or the like."""
     count = len(grid.lines)
     while count > 1 and any(
         _SUMMARY.fullmatch(folded(column[count - 1])) and (column == column[count - 1]).sum() == 1
         for column in grid.columns
+        if column.dtype == TEXT
     ):
         count -= 1
     grid.skipped += grid.lines[count:].tolist()

@@ -38,7 +38,8 @@ def _portable(dataset: xr.Dataset) -> xr.Dataset:
     for name, variable in list(dataset.variables.items()):
         if variable.dtype.kind == "T":
             dataset[name] = (variable.dims, variable.values.astype(object), variable.attrs)
-    for item in (dataset, *dataset.variables.values()):
+    items: list[Any] = [dataset, *dataset.variables.values()]
+    for item in items:
         item.attrs = {key: _attribute(value) for key, value in item.attrs.items()}
     return dataset
 

@@ -200,7 +200,7 @@ class _Reader:
 
 
 def _complete(values: Any) -> Mask:
-    return np.asarray(values.notna()).reshape(len(values), -1).all(axis=1)
+    return np.asarray(pd.DataFrame(values).notna().all(axis=1))
 
 
 def _listed(parts: list[str], most: int) -> str:

@@ -64,6 +64,6 @@ def _arrays(result: xr.Dataset, name: str, suffix: str) -> tuple[list[str], Any,
     along = "group" if name == "group_index" else "input"
     parts = [result[name + suffix + end] for end in ("", "_low", "_high")]
     numbers = np.stack([part.transpose("goal", along, ...).values for part in parts])
-    methods = result.get(f"{name}_method", result["method"])
-    methods = methods.broadcast_like(result[along]).transpose("goal", along).values
+    method = result.get(f"{name}_method", result["method"])
+    methods = method.broadcast_like(result[along]).transpose("goal", along).values
     return result[along].values.tolist(), numbers.reshape(*numbers.shape[:3], -1), methods

@@ -15,7 +15,7 @@ import xarray as xr
 
 from gosa_dist._errors import GosaError, InputError, require, suggest
 from gosa_dist._study.values import inside
-from gosa_dist._tables.cells import exact, folded, tidy
+from gosa_dist._tables.cells import TEXT, exact, folded, tidy
 from gosa_dist._tables.delimited import read_delimited, table_text
 from gosa_dist._tables.layout import HEAD, MAX_CELLS, Grid, Row, find_header, read_grid
 from gosa_dist._tables.run_frames import run_frames
@@ -132,7 +132,7 @@ def _typed(frame: pd.DataFrame) -> Grid:
     columns = [
         column.to_numpy(float, na_value=np.nan)
         if column.dtype.kind in "biuf"
-        else np.array([_cell(value) for value in column], np.dtypes.StringDType())
+        else np.array([_cell(value) for value in column], TEXT)
         for _, column in frame.items()
     ]
     return Grid([tidy(str(name)) for name in frame], columns, np.arange(1, len(frame) + 1))

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gosa_dist import GosaWarning, InputError
-from gosa_dist._tables import read_table
+from gosa_dist._tables import delimited, read_table
 
 RNG = np.random.default_rng(0)
 RUNS = pd.DataFrame(
@@ -125,6 +125,17 @@ SAVED = {
 @pytest.mark.parametrize("how", SAVED)
 def test_the_same_runs_however_saved(read, how):
     assert_clean(read(SAVED[how]))
+
+
+@pytest.mark.parametrize("how", [how for how in SAVED if isinstance(SAVED[how], str)])
+def test_the_quick_way_through_a_long_table_reads_the_same(read, monkeypatch, how):
+    gaps = re.sub(str(RUNS["y"][32]), "", SAVED[how])
+    careful = read(gaps)
+    monkeypatch.setattr(delimited, "HEAD", 15)
+    quick = read(gaps)
+    pd.testing.assert_frame_equal(quick.x, careful.x, check_exact=True)
+    np.testing.assert_array_equal(list(quick.y.values()), list(careful.y.values()))
+    assert quick.notes == careful.notes
 
 
 def test_a_code_page(read):
