@@ -80,21 +80,16 @@ class Child:
     def load(self, timeout: float | None, tick: Callable[[], None]) -> Fault | None:
         """Have the model loaded, and return the fault if that fails."""
         limit = timeout and max(timeout, LEAST_LOAD_TIME)
-        reports = list(self._exchange((self._job, self.workspace), limit, tick))
+        reports = list(self.exchange((self._job, self.workspace), limit, tick))
         fault = reports[0][1]
         if fault:
             self.close()
         return fault
 
-    def work(
-        self, order: Order, timeout: float | None, tick: Callable[[], None]
-    ) -> Iterator[Report]:
-        """Yield a report for each call in turn. After a crash or timeout the child is closed."""
-        return self._exchange(order, timeout, tick)
-
-    def _exchange(
+    def exchange(
         self, message: object, timeout: float | None, tick: Callable[[], None]
     ) -> Iterator[Report]:
+        """Yield a report for each call in turn. After a crash or timeout the child is closed."""
         os.ftruncate(self._journal, 0)
         self._read, self._idle = 0, False
         self._since = time.monotonic()

@@ -7,6 +7,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
+from itertools import pairwise
 from pathlib import PurePath
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -145,7 +146,7 @@ class FunctionDigest:
 
     def _note_write(self, owner: object, members: Any, path: tuple[object, ...]) -> None:
         """Follow a written path from `owner`, and remember the last holder and key on it."""
-        for key, following in zip(path, path[1:], strict=False):
+        for key, following in pairwise(path):
             try:
                 owner = members[key]
             except (LookupError, TypeError):

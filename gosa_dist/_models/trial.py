@@ -37,7 +37,7 @@ def try_one(
     flushed: list[Outcome] = []
     with closing(Slot(package)) as slot:
         outcome = slot.run(batch, math.inf, lambda: False, flushed.append)
-        printed = slot.workspace.last_words() if slot.workspace else ""
+        printed = slot.host.workspace.last_words() if slot.host.workspace else ""
     outcome = flushed[0] if flushed else outcome
     run, seed, row = int(batch.runs[0]), int(batch.seeds[0]), batch.x[0].tolist()
     inputs = (f"{c.name} = {as_text(c.decode(x))}" for c, x in zip(columns, row, strict=True))

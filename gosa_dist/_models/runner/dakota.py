@@ -47,7 +47,7 @@ def parameters(variables: dict[str, Value], functions: Sequence[str], run: int) 
 
 
 def results(functions: Sequence[str]) -> dict[str, float]:
-    """Read the results file in the current folder: by label if they name the outputs, or in order."""
+    """Read the results file in the current folder: in order, unless labels name the outputs."""
     with open_text(RESULTS, functions[0]) as stream:
         text = stream.read(_MAX_RESULTS)
     if text.lstrip()[:4].lower() == "fail":

@@ -117,7 +117,7 @@ def _single(value: Any, name: str) -> Any:
     if numbers.ndim > 1 or not 0 < numbers.size <= MAX_VALUES:
         raise Fault(
             f"output {name} is neither a number nor a vector",
-            f"Its shape is {numbers.shape}. Return from 1 to {MAX_VALUES:,} values in one dimension.",
+            f"Its shape is {numbers.shape}. Return 1 to {MAX_VALUES:,} values in one dimension.",
         )
     if not np.isfinite(numbers).all():
         raise Fault(not_finite(name, bool(np.isnan(numbers).any())))

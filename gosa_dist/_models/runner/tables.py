@@ -34,7 +34,7 @@ def read_rows(lines: Iterable[str], columns: Sequence[int | str], name: str) -> 
     for line in rest:
         cells = _split(line, separator)
         numeric = [bool(LOOKS_NUMERIC.match(cell)) for cell in cells]
-        if line.lstrip()[0] in _COMMENT or cells == first and names:
+        if line.lstrip()[0] in _COMMENT or (names and cells == first):
             continue
         if len(cells) == len(first) and (any(numeric) or (shape and len(first) == 1)):
             shape = shape or numeric
