@@ -12,7 +12,16 @@ from gosa_dist._errors import GosaError, GosaWarning, InputError
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    pass
+    from gosa_dist._analysis.analyze import analyze as analyze
+    from gosa_dist._campaign import Campaign as Campaign
+    from gosa_dist._contrasts import Density as Density
+    from gosa_dist._contrasts import Exceedance as Exceedance
+    from gosa_dist._contrasts import Likelihood as Likelihood
+    from gosa_dist._contrasts import Loss as Loss
+    from gosa_dist._contrasts import Quantile as Quantile
+    from gosa_dist._models import CommandModel as CommandModel
+    from gosa_dist._models import PythonModel as PythonModel
+    from gosa_dist._study import Design as Design
 
 _HOMES = {
     "Campaign": "_campaign",
@@ -24,7 +33,7 @@ _HOMES = {
     "Likelihood": "_contrasts",
     "Loss": "_contrasts",
     "Quantile": "_contrasts",
-    "analyze": "_analysis",
+    "analyze": "_analysis.analyze",
 }
 
 __all__ = ["GosaError", "GosaWarning", "InputError", *_HOMES]

@@ -46,3 +46,21 @@ class Status(Mapping[str, Any]):
 
     def __len__(self) -> int:
         return len(fields(self))
+
+
+def describe_counts(total: int, done: int, failed: int, seconds_left: float | None) -> str:
+    """Return a line such as "512 of 1,024 runs done, 3 failed, about 5 min left"."""
+    line = f"{done:,} of {total:,} runs done, {failed:,} failed"
+    return line if seconds_left is None else f"{line}, about {duration(seconds_left)} left"
+
+
+def duration(seconds: float) -> str:
+    """Return a time to about two digits, such as "20 ms" or "3.5 h"."""
+    for unit, size, least in (("d", 86400, 2), ("h", 3600, 1.5), ("min", 60, 1.5), ("s", 1, 1)):
+        if seconds >= size * least:
+            return f"{_short(seconds / size)} {unit}"
+    return f"{_short(seconds * 1000)} ms"
+
+
+def _short(value: float) -> str:
+    return f"{value:,.0f}" if value >= 10 else f"{value:.2g}"

@@ -1,0 +1,264 @@
+"""The public object. It delegates, and loads a layer only when a method needs it."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from gosa_dist._campaign.status import read_status
+from gosa_dist._errors import InputError
+from gosa_dist._status import Status, describe_counts
+from gosa_dist._store.record import ROOT
+from gosa_dist._store.store import Location, Store, open_blobs
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from gosa_dist._contrasts import Contrast
+    from gosa_dist._study import Design
+
+    Goals = str | Contrast | Iterable[str | Contrast]
+
+
+class Campaign:
+    """A study with its runs, kept in one Zarr store.
+
+    Get one from `create`, `from_study` or `open`. The store is its only state, so every
+    method sees what a driver in another process has committed.
+    """
+
+    def __init__(self, store: Location) -> None:
+        self._blobs = open_blobs(store)
+        self._study: Any = None
+        self._model: Any = None
+
+    @classmethod
+    def create(
+        cls,
+        store: Location,
+        *,
+        inputs: Any,
+        model: Any,
+        design: "Design | Mapping[str, Any]",
+        outputs: Any = None,
+        seed: int = 0,
+    ) -> Self:
+        """Make a new campaign, with no runs yet. An existing store is refused.
+
+        Parameters
+        ----------
+        store
+            A path or an s3:// URL.
+        inputs
+            By name: scipy.stats distributions, or dicts as in a study file. Or a SALib problem.
+        model
+            A `PythonModel`, a `CommandModel`, or a function that takes the inputs by name.
+        design
+            A `Design`, or a dict of its arguments.
+        outputs
+            By name: dicts as a study file's [outputs.NAME]. By default, what the model returns.
+        seed
+            The same seed gives the same runs.
+        """
+        from gosa_dist._campaign import running
+        from gosa_dist._study import Study
+
+        campaign = cls(store)
+        campaign._study = Study.build(
+            inputs=inputs, model=model, outputs=outputs, design=design, seed=seed
+        )
+        running.create(campaign._blobs, campaign._study)
+        return campaign
+
+    @classmethod
+    def from_study(cls, study: str | os.PathLike[str], store: Location | None = None) -> Self:
+        """Make the campaign of a study file or, if its store exists, open it to go on.
+
+        The store is by default the study's key `store`, or else its own path ending in .zarr.
+        New goals, timeouts and a larger design take effect with the next `run`.
+        """
+        from gosa_dist._campaign import changes, running
+        from gosa_dist._engine.clusters import read_cluster
+        from gosa_dist._study import Study
+
+        loaded = Study.load(study)
+        assert loaded.path
+        read_cluster(loaded.cluster, loaded.path.parent)
+        campaign = cls(store or loaded.store or loaded.path.with_suffix(".zarr"))
+        campaign._study = loaded
+        if campaign._blobs.get(ROOT) is None:
+            running.create(campaign._blobs, loaded)
+        else:
+            changes.check_same_points(campaign._read(), loaded)
+        return campaign
+
+    @classmethod
+    def open(cls, store: Location, model: Any = None) -> Self:
+        """Open a campaign. This runs no code from the store.
+
+        To resume one whose model cannot be found by name, such as a notebook's function,
+        hand that in as `model`.
+        """
+        campaign = cls(store)
+        campaign._model = model
+        campaign._read()
+        return campaign
+
+    @property
+    def store(self) -> str:
+        """The store's absolute path or URL."""
+        return self._blobs.url
+
+    @property
+    def design(self) -> "Design":
+        """The design as it stands, with every extension."""
+        from gosa_dist._campaign.records import stored_design
+
+        return stored_design(self._read().record)
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """The outputs' names."""
+        return tuple(self._read().layout.outputs)
+
+    def run(
+        self,
+        cluster: Any = None,
+        *,
+        workers: int | None = None,
+        retry_failed: bool = False,
+        allow_model_change: bool = False,
+        precision: float | None = None,
+        max_runs: int | None = None,
+        goals: "Goals | None" = None,
+        method: str = "auto",
+        allow_failed: bool = False,
+        progress: bool = True,
+    ) -> Status:
+        """Make the runs that the store lacks, and return its status.
+
+        Parameters
+        ----------
+        cluster
+            A Dask client, cluster, address or scheduler file; "serial" or another kind; or a
+            dict of the [cluster] keys. By default the study's, or else a local one.
+        workers
+            In place of the cluster's key `workers`.
+        retry_failed
+            Try the failed runs again.
+        allow_model_change
+            Go on although the model differs from that of the earlier runs. This is recorded.
+        precision, max_runs
+            Grow the design until every interval's half-width is under `precision`, or warn
+            that `max_runs`, for the whole campaign, came first.
+        goals, method, allow_failed
+            As for `indices`: what `precision` applies to.
+        progress
+            Show progress on standard error.
+        """
+        from gosa_dist._campaign import running
+        from gosa_dist._campaign.precision import Precision
+        from gosa_dist._engine.progress import Display
+
+        aim = Precision.asked(precision, max_runs, goals, method, allow_failed)
+        running.run(
+            self._blobs,
+            self._study or self._model,
+            running.cluster_for(self._blobs, self._study, cluster, workers),
+            Display(progress),
+            retry_failed=retry_failed,
+            allow_model_change=allow_model_change,
+            precision=aim,
+        )
+        return self.status(verify=False)
+
+    def extend(
+        self,
+        *,
+        n1: int | None = None,
+        n2: int | None = None,
+        points: int | None = None,
+        groups: Sequence[Sequence[str]] | None = None,
+        total: bool | None = None,
+    ) -> Self:
+        """Raise the design's sizes or add subsets. The next `run` makes only what is new."""
+        from gosa_dist._campaign import running
+
+        running.extend(self._blobs, n1=n1, n2=n2, points=points, groups=groups, total=total)
+        return self
+
+    def status(self, *, verify: bool | None = None) -> Status:
+        """Return the counts, and the failures by reason.
+
+        `verify` checks every chunk's checksum. By default that is done when no driver is
+        running and the store holds at most 2e7 numbers.
+        """
+        return read_status(self._read(), verify)
+
+    def indices(
+        self,
+        goals: "Goals | None" = None,
+        output: str | None = None,
+        method: str = "auto",
+        *,
+        allow_failed: bool = False,
+        first: int | None = None,
+        seed: int | None = None,
+        scheduler: Any = None,
+    ) -> "xr.Dataset":
+        """Return one output's indices with their 95% intervals. No model is run.
+
+        Parameters
+        ----------
+        goals
+            Text such as "quantile:0.95", or goal objects. By default the study's, or the mean.
+        output
+            Needed when there are several.
+        method
+            "auto", "sample", "emulator", "nested" or "paper".
+        allow_failed
+            Give indices although more than 5% of the runs failed.
+        first
+            Use only the first so many runs of the sample, and no conditional runs.
+        seed
+            For the estimators' own random choices. By default the study's.
+        scheduler
+            Where the reducer's graph runs, such as a Dask client that can read the store.
+            By default on threads of this process.
+        """
+        from gosa_dist._campaign.reading import read_indices
+
+        options = {"allow_failed": allow_failed, "seed": seed, "scheduler": scheduler}
+        return read_indices(self._read(), goals, output, first, method=method, **options)
+
+    def features(
+        self, goal: "str | Contrast", output: str | None = None, method: str = "auto"
+    ) -> "xr.Dataset":
+        """Return a goal's feature given each input: `conditional(input, at)` at `x(input, at)`."""
+        from gosa_dist._analysis import features
+        from gosa_dist._campaign.reading import read_runs
+
+        return features(read_runs(self._read(), output), goal, method=method)
+
+    def runs(self, group: str = "sample") -> "xr.Dataset":
+        """Return the inputs, status and outputs of the group "sample" or "conditional", lazily."""
+        from gosa_dist._campaign.reading import read_group
+
+        return read_group(self._read(), group)
+
+    def export(self, path: str | os.PathLike[str]) -> None:
+        """Write every run to a file, in the format of its suffix, such as .csv, .json or .nc."""
+        from gosa_dist._tables import write_runs
+
+        write_runs(self.runs(), self.runs("conditional") if self.design.n2 else None, Path(path))
+
+    def __repr__(self) -> str:
+        try:
+            status = self.status(verify=False)
+        except InputError:
+            return f"<Campaign {self.store}: no store>"
+        counts = describe_counts(status.total, status.done, status.failed, status.seconds_left)
+        return f"<Campaign {self.store}: {status.state}, {counts}>"
+
+    def _read(self) -> Store:
+        return Store.open(self._blobs)

@@ -1,0 +1,125 @@
+"""Growing a campaign until every interval is narrow enough."""
+
+import math
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+
+from gosa_dist._campaign.records import stored_design
+from gosa_dist._errors import GosaWarning, InputError, suggest
+from gosa_dist._store.store import Store
+from gosa_dist._study import Design
+
+_KINDS = ("first_order", "total_order", "group_index")
+_FACTORS = np.linspace(2, 1.1, 10)
+
+
+def check_request(goals: Any, method: str) -> Any:
+    """Refuse wrong goals or a wrong method before any run. Return the goals as a list, or None."""
+    if goals is None and method == "auto":
+        return None
+    from gosa_dist._analysis import METHODS
+    from gosa_dist._analysis.goals import parse_goals
+
+    if method not in METHODS:
+        raise InputError(f"Unknown method {method!r}. {suggest(str(method), METHODS)}")
+    return None if goals is None else list(parse_goals(goals))
+
+
+@dataclass(frozen=True)
+class Precision:
+    """The aim: a half-width for the indices of these goals, within a number of runs."""
+
+    half_width: float
+    max_runs: int
+    goals: Any
+    method: str
+    allow_failed: bool
+
+    @classmethod
+    def asked(
+        cls, half_width: Any, max_runs: Any, goals: Any, method: str, allow_failed: bool
+    ) -> Self | None:
+        """Check the arguments of `Campaign.run`. Return None if they set no aim."""
+        if half_width is None and max_runs is None:
+            return None
+        if half_width is None or not isinstance(max_runs, Integral):
+            raise InputError(
+                "A precision goes with a budget, a whole number of runs. Give both, as in "
+                "--precision 0.02 --max-runs 10000 (precision=0.02, max_runs=10000)."
+            )
+        if not (isinstance(half_width, float) and 0 < half_width < 1):
+            raise InputError(
+                "precision is the half-width of an index's interval, between 0 and 1, such as "
+                f"0.02. It is {half_width!r}."
+            )
+        return cls(half_width, int(max_runs), check_request(goals, method), method, allow_failed)
+
+    def check_budget(self, runs: int) -> None:
+        """Refuse a design that is over the budget from the start."""
+        if self.max_runs < runs:
+            raise InputError(
+                f"The design already has {runs:,} runs, more than max-runs, {self.max_runs:,}. "
+                "Raise max-runs, or start from a smaller design."
+            )
+
+    def next_design(self, store: Store, tell: Callable[[str], None]) -> Design | None:
+        """Return a larger design to run, or None when the aim is met or the budget is spent."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", GosaWarning)
+            widths = list(self._widths(store))
+        widest, what, _ = max(widths)
+        state = f"{what} is undefined" if math.isinf(widest) else f"{what} has ±{widest:.3g}"
+        runs = store.layout.total
+        if widest < self.half_width:
+            tell(f"The precision {self.half_width:g} is reached with {runs:,} runs: {state}.")
+            return None
+        methods = [method for width, _, method in widths if width >= self.half_width]
+        design = self._larger(stored_design(store.record), store.layout.names, methods)
+        if design is None:
+            warnings.warn(
+                f"The budget of {self.max_runs:,} runs ended before the precision "
+                f"{self.half_width:g} was reached: after {runs:,} runs, {state}. "
+                "Raise max-runs and run again.",
+                GosaWarning,
+                stacklevel=4,
+            )
+        else:
+            tell(f"After {runs:,} runs, {state}. Growing the campaign.")
+        return design
+
+    def _widths(self, store: Store) -> Iterator[tuple[float, str, str]]:
+        """Yield each index's half-width (infinite if undefined), its name, and its method."""
+        from gosa_dist._campaign.reading import read_indices
+
+        for output in store.layout.outputs:
+            result = read_indices(
+                store, self.goals, output, method=self.method, allow_failed=self.allow_failed
+            )
+            for kind in filter(result.__contains__, _KINDS):
+                half = ((result[f"{kind}_high"] - result[f"{kind}_low"]) / 2).values
+                # A component that never varies, such as the start of a time series, has none.
+                half = np.fmax.reduce(half.reshape(*half.shape[:2], -1), axis=2)
+                methods, names = (
+                    result[f"{kind}_method"].values,
+                    result[result[kind].dims[1]].values,
+                )
+                for (goal, k), width in np.ndenumerate(np.nan_to_num(half, nan=math.inf)):
+                    what = f"{kind.replace('_', ' ')} of {names[k]} for {output}"
+                    yield width, f"the {what}, {result.goal.values[goal]},", str(methods[goal, k])
+
+    def _larger(self, design: Design, names: Sequence[str], methods: list[str]) -> Design | None:
+        """Double what the wide intervals rest on, or grow it as far as the budget allows."""
+        nested = [method in ("nested", "paper") for method in methods]
+        for factor in _FACTORS:
+            n1 = design.n1 if all(nested) else int(design.n1 * factor)
+            points = int(design.n_points * factor) if any(nested) else design.n_points
+            sizes = {"n1": max(n1, points), "points": points or design.points}
+            larger = Design.read({**design.model_dump(), **sizes})
+            if design.runs(names) < larger.runs(names) <= self.max_runs:
+                return larger
+        return None

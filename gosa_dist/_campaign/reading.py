@@ -1,0 +1,129 @@
+"""A store's runs, as the reducer and xarray take them."""
+
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gosa_dist._analysis import Conditional, Runs, indices
+from gosa_dist._campaign.records import stored_columns, stored_design, stored_goals
+from gosa_dist._errors import InputError, suggest
+from gosa_dist._store.arrays import Damaged
+from gosa_dist._store.layout import FAILED, PENDING
+from gosa_dist._store.numbering import CONDITIONAL, SAMPLE, number
+from gosa_dist._store.plan import Plan
+from gosa_dist._store.snapshot import Snapshot
+from gosa_dist._store.store import Store
+from gosa_dist._store.writer import read_axis
+
+
+def read_indices(
+    store: Store, goals: Any, output: str | None, first: int | None = None, **options: Any
+) -> xr.Dataset:
+    """Return the indices of an output, by default for the study's goals."""
+    runs = read_runs(store, output, first)
+    return indices(
+        runs, stored_goals(store.record, runs.output) if goals is None else goals, **options
+    )
+
+
+def read_runs(store: Store, output: str | None, first: int | None = None) -> Runs:
+    """Return one output's runs, lazily. `first` keeps only so many of the sample."""
+    layout, design, plan = store.layout, stored_design(store.record), Plan(store)
+    output, snapshot = _choose(store, output), _whole_snapshot(store)
+    counts = np.sum(list(snapshot.counts[SAMPLE].values()), axis=0)
+    axis = layout.axis(output)
+    runs = Runs(
+        output=output,
+        columns=stored_columns(store.record),
+        x=snapshot.inputs().lazy(),
+        y=snapshot.view(SAMPLE, layout.groups[SAMPLE].outputs[output]).lazy(),
+        failed=int(counts[FAILED]),
+        pending=int(counts[PENDING]),
+        dim=layout.outputs[output].get("dim"),
+        axis=read_axis(axis) if axis else None,
+        sampler=design.sampler,
+        quantiles=plan.quantiles,
+        groups=design.group_positions(layout.names),
+        total=design.total,
+        conditional=_conditional(snapshot, output, plan) if design.n2 else None,
+        seed=store.record.study["seed"],
+    )
+    return runs if first is None else _cut(runs, snapshot, first)
+
+
+def read_group(store: Store, name: str) -> xr.Dataset:
+    """Return a group as xarray would, but checked, and with the conditional runs' inputs."""
+    layout, snapshot = store.layout, _whole_snapshot(store)
+    if name not in layout.groups:
+        raise InputError(f"There is no group {name!r}. {suggest(str(name), layout.groups)}")
+    group = layout.groups[name]
+    arrays = {"status": group.status, **group.outputs}
+    data = {key: (a.dims, snapshot.view(name, a).lazy(), a.attributes) for key, a in arrays.items()}
+    axes = filter(None, map(layout.axis, layout.outputs))
+    coords = {"input": layout.names} | {axis.dims[0]: read_axis(axis) for axis in axes}
+    if name == CONDITIONAL:
+        coords["subset"] = layout.labels()["conditional/subset"]
+    inputs = _lazy_inputs(store, data["status"][1])
+    attributes = layout.nodes()[name]["attributes"]
+    return xr.Dataset(
+        {"inputs": ((*group.status.dims, "input"), inputs), **data}, coords, attributes
+    )
+
+
+def _lazy_inputs(store: Store, status: Any) -> Any:
+    import dask.array as da
+
+    plan, d = Plan(store), len(store.layout.names)
+
+    def block(block_info: dict[Any, Any]) -> Any:
+        place = np.mgrid[tuple(slice(*ends) for ends in block_info[None]["array-location"][:-1])]
+        runs = number(tuple(along.ravel() for along in place))
+        return plan.inputs(runs).reshape(*place.shape[1:], d)
+
+    if not status.size:
+        return np.empty((*status.shape, d))
+    return da.map_blocks(block, chunks=(*status.chunks, (d,)), meta=np.empty(0))
+
+
+def _choose(store: Store, output: str | None) -> str:
+    names = list(store.layout.outputs)
+    if output is None and len(names) > 1:
+        raise InputError(f"The campaign has the outputs {', '.join(names)}. Name one: output=...")
+    if output is not None and output not in names:
+        raise InputError(f"The campaign has no output {output!r}. {suggest(str(output), names)}")
+    return output or names[0]
+
+
+def _whole_snapshot(store: Store) -> Snapshot:
+    snapshot = Snapshot(store)
+    if snapshot.damaged:
+        raise Damaged(store.url, snapshot.damaged[0])
+    return snapshot
+
+
+def _conditional(snapshot: Snapshot, output: str, plan: Plan) -> Conditional:
+    layout = snapshot.layout
+    counts = np.zeros((len(layout.subsets), 3), np.int64)
+    for tile, count in snapshot.counts[CONDITIONAL].items():
+        counts[tile[0]] += count
+    y = snapshot.view(CONDITIONAL, layout.groups[CONDITIONAL].outputs[output]).lazy()
+    return Conditional(
+        tuple(layout.subsets), y, counts[:, FAILED], counts[:, PENDING], plan.conditional
+    )
+
+
+def _cut(runs: Runs, snapshot: Snapshot, first: int) -> Runs:
+    if not (isinstance(first, Integral) and 2 <= first <= len(runs.y)):
+        raise InputError(f"first must be from 2 to n1, {len(runs.y):,}, not {first!r}.")
+    status = snapshot.view(SAMPLE, snapshot.layout.groups[SAMPLE].status)[(slice(first),)]
+    return replace(
+        runs,
+        x=runs.x[:first],
+        y=runs.y[:first],
+        failed=int((status == FAILED).sum()),
+        pending=int((status == PENDING).sum()),
+        conditional=None,
+    )

@@ -1,0 +1,96 @@
+"""Everything that writes to a store: making it, growing it, running it."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from gosa_dist._campaign.changes import reconcile, with_stored_outputs
+from gosa_dist._campaign.growth import extended, grow
+from gosa_dist._campaign.precision import Precision
+from gosa_dist._campaign.records import new_record, stored_design
+from gosa_dist._campaign.restoring import remember, restore_study, stored_cluster
+from gosa_dist._engine.clusters import Cluster, choose_cluster
+from gosa_dist._engine.interrupts import Interrupts
+from gosa_dist._engine.progress import Display
+from gosa_dist._engine.session import Session
+from gosa_dist._errors import GosaError, InputError
+from gosa_dist._store.blobs import Blobs
+from gosa_dist._store.model_files import keep_files
+from gosa_dist._store.plan import Plan
+from gosa_dist._store.store import Store
+from gosa_dist._store.writer import Writer
+from gosa_dist._study import Study
+
+
+def create(blobs: Blobs, study: Study) -> None:
+    """Make a store with its first points, and no runs."""
+    remember(Store.create(blobs, new_record(study, blobs)), study.model)
+    with _writing(blobs, Display()) as writer:
+        keep_files(blobs, study.model.files())
+        writer.publish(writer.store.record)
+        Plan(writer.store, writer).chunk((0,))
+
+
+def extend(blobs: Blobs, **changes: Any) -> None:
+    with _writing(blobs, Display()) as writer:
+        record = writer.store.record
+        writer.publish(grow(record, extended(stored_design(record), **changes)))
+
+
+def cluster_for(blobs: Blobs, study: Study | None, given: Any, workers: int | None) -> Cluster:
+    """Return the cluster that is given, or else the study's."""
+    if study is not None:
+        return choose_cluster(given, study.cluster, study.path and study.path.parent, workers)
+    return choose_cluster(given, *stored_cluster(Store.open(blobs), given is None), workers)
+
+
+def run(
+    blobs: Blobs,
+    source: Any,
+    cluster: Cluster,
+    display: Display,
+    *,
+    retry_failed: bool,
+    allow_model_change: bool,
+    precision: Precision | None,
+) -> None:
+    """Make the missing runs. `source` is the study, a model for the stored study, or None."""
+    with (
+        Interrupts() as interrupts,
+        _writing(blobs, display) as writer,
+        tempfile.TemporaryDirectory(prefix="gosa-model-") as spare,
+    ):
+        store = writer.store
+        if not isinstance(source, Study):
+            source = restore_study(store, source, Path(spare), display.tell)
+        study = with_stored_outputs(store, source)
+        record = reconcile(
+            store, study, allow_model_change, copied=study.model.folder == Path(spare)
+        )
+        if precision:
+            precision.check_budget(stored_design(record).runs(store.layout.names))
+        keep_files(blobs, study.model.files())
+        writer.publish(record)
+        with Session(writer, study, cluster, display, interrupts) as session:
+            session.run(retry_failed)
+            while precision and (design := precision.next_design(store, display.tell)):
+                writer.publish(grow(store.record, design))
+                session.run()
+
+
+@contextmanager
+def _writing(blobs: Blobs, display: Display) -> Iterator[Writer]:
+    """Hold the lease, and leave with it the reason for any stop, for `gosa status`."""
+    writer, note = Writer(blobs, display.tell), ""
+    try:
+        yield writer
+    except BaseException as error:
+        if isinstance(error, KeyboardInterrupt):
+            note = "interrupted"
+        elif isinstance(error, GosaError) and not isinstance(error, InputError):
+            note = str(error).partition("\n")[0]
+        raise
+    finally:
+        writer.lease.release(note)

@@ -1,0 +1,67 @@
+"""A campaign's status, read from its store while a driver may be writing it."""
+
+import math
+
+import numpy as np
+
+from gosa_dist._status import Status
+from gosa_dist._store.arrays import Damaged
+from gosa_dist._store.layout import DONE, PENDING
+from gosa_dist._store.lease import last_holder
+from gosa_dist._store.numbering import SAMPLE
+from gosa_dist._store.snapshot import Snapshot
+from gosa_dist._store.store import Store
+from gosa_dist._store.tiles import inspect
+
+_QUICK = 2 * 10**7  # stored numbers that are checked unasked, in a fraction of a second
+
+
+def read_status(store: Store, verify: bool | None) -> Status:
+    """`verify`: check every chunk. By default that is done for a small store at rest."""
+    holder = last_holder(store.blobs)
+    running = holder is not None and holder.is_alive
+    snapshot = Snapshot(store)
+    pending, done, failed = snapshot.totals()
+    damaged = list(snapshot.damaged)
+    if verify or (verify is None and not running and _numbers(store) <= _QUICK):
+        damaged, lost = _verify(snapshot)
+        pending, done = pending + lost, done - lost
+    failures = []
+    if failed:
+        from gosa_dist._campaign.failures import group_failures
+
+        failures = group_failures(snapshot)
+    return Status(
+        total=store.layout.total,
+        done=done,
+        failed=failed,
+        pending=pending,
+        state="running" if running else "stopped" if pending else "finished",
+        seconds_left=holder.seconds_left if holder and running else None,
+        note=holder.note if holder and (running or holder.released) else "",
+        failures=failures,
+        damaged=damaged,
+    )
+
+
+def _numbers(store: Store) -> int:
+    outputs = [array for group in store.layout.groups.values() for array in group.outputs.values()]
+    return sum(math.prod(array.shape) for array in (store.layout.inputs, *outputs))
+
+
+def _verify(snapshot: Snapshot) -> tuple[list[str], int]:
+    """Return the damaged chunks, and how many finished runs are lost with them."""
+    damaged, lost = list(snapshot.damaged), 0
+    for name, group in snapshot.layout.groups.items():
+        for tile, counts in snapshot.counts[name].items():
+            if counts[PENDING] == counts.sum():
+                continue
+            found = inspect(group, tile)
+            damaged += found.damaged
+            lost += int(np.count_nonzero((found.stated == DONE) & (found.status != DONE)))
+            try:
+                if name == SAMPLE:
+                    snapshot.inputs()[group.status.region(tile)]
+            except Damaged as error:
+                damaged.append(error.key)
+    return list(dict.fromkeys(damaged)), lost

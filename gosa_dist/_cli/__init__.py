@@ -1,0 +1,5 @@
+"""The `gosa` command. It parses arguments and prints."""
+
+from gosa_dist._cli.app import main
+
+__all__ = ["main"]

@@ -1,0 +1,73 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from typer import Argument, Option
+
+
+def _option(name: str, metavar: str, text: str, panel: str | None = None) -> Any:
+    return Option(name, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+
+
+def _flag(name: str, text: str, panel: str | None = None) -> Any:
+    return Option(name, help=text, rich_help_panel=panel)
+
+
+StudyFile = Annotated[Path, Argument(metavar="STUDY", help="The study file.", show_default=False)]
+Target = Annotated[
+    str, Argument(metavar="STORE", help="A store's path or s3:// URL, or its study file.")
+]
+StoreOption = Annotated[
+    str | None, _option("--store", "PATH", "A path or s3:// URL. By default STUDY's, as .zarr.")
+]
+
+_RESULTS = "Indices"
+Goals = Annotated[
+    list[str] | None,
+    _option(
+        "--goal", "GOAL", "Such as mean, quantile:0.95 or exceedance:1.4. Repeatable.", _RESULTS
+    ),
+]
+Outputs = Annotated[
+    list[str] | None, _option("--output", "NAME", "By default every output. Repeatable.", _RESULTS)
+]
+Method = Annotated[
+    str,
+    _option("--method", "METHOD", "auto (default), sample, emulator, nested or paper.", _RESULTS),
+]
+Format = Annotated[
+    Literal["table", "json", "csv"], _flag("--format", "How to print them.", _RESULTS)
+]
+To = Annotated[
+    Path | None, _option("--to", "FILE", "Also write them to a .csv, .json or .nc file.", _RESULTS)
+]
+AllowFailed = Annotated[
+    bool, _flag("--allow-failed", "Give them even if over 5% of the runs failed.", _RESULTS)
+]
+
+_RUNNING = "Running"
+ClusterOption = Annotated[
+    str | None,
+    _option(
+        "--cluster",
+        "WHERE",
+        "In place of the study's: a kind such as local or serial, a scheduler's address, "
+        "a scheduler file (.json), or a .toml file with a cluster section.",
+        _RUNNING,
+    ),
+]
+Workers = Annotated[
+    int | None, _option("--workers", "N", "In place of the cluster's key workers.", _RUNNING)
+]
+RetryFailed = Annotated[bool, _flag("--retry-failed", "Try the failed runs again.", _RUNNING)]
+AllowModelChange = Annotated[
+    bool, _flag("--allow-model-change", "Go on with a changed model, and record it.", _RUNNING)
+]
+PrecisionOption = Annotated[
+    float | None,
+    _option("--precision", "W", "Grow until every interval's half-width is under W.", _RUNNING),
+]
+MaxRuns = Annotated[
+    int | None, _option("--max-runs", "N", "The budget for --precision: runs in all.", _RUNNING)
+]

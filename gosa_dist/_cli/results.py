@@ -1,0 +1,37 @@
+"""gosa indices and gosa export: what a store holds. They run no model."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from gosa_dist._cli.options import AllowFailed, Format, Goals, Method, Outputs, Target, To
+from gosa_dist._cli.output import emit, say
+from gosa_dist._cli.target import open_campaign
+
+
+def indices(
+    store: Target,
+    output: Outputs = None,
+    goal: Goals = None,
+    method: Method = "auto",
+    format: Format = "table",
+    to: To = None,
+    allow_failed: AllowFailed = False,
+) -> None:
+    """Print the indices for any goal, from the runs done so far."""
+    campaign = open_campaign(store)
+    results = [
+        campaign.indices(goal or None, output=name, method=method, allow_failed=allow_failed)
+        for name in output or campaign.outputs
+    ]
+    emit(results, format, to)
+
+
+def export(
+    store: Target,
+    to: Annotated[Path, Option(metavar="FILE", help="Ending in .csv, .json or .nc.")],
+) -> None:
+    """Write every run's inputs, status and outputs to a file."""
+    open_campaign(store).export(to)
+    say(f"Wrote {to}")

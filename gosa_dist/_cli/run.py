@@ -1,0 +1,131 @@
+"""gosa run, resume and extend: make the missing runs, then print the indices."""
+
+import shlex
+from typing import Annotated, Any
+
+from typer import Exit, Option
+
+from gosa_dist._cli.options import (
+    AllowFailed,
+    AllowModelChange,
+    ClusterOption,
+    Format,
+    Goals,
+    MaxRuns,
+    Method,
+    PrecisionOption,
+    RetryFailed,
+    StoreOption,
+    StudyFile,
+    Target,
+    Workers,
+)
+from gosa_dist._cli.output import SOME_FAILED, emit, say
+from gosa_dist._cli.status import describe_failures
+from gosa_dist._cli.target import open_campaign
+from gosa_dist._errors import GosaError
+
+
+def run(
+    study: StudyFile,
+    store: StoreOption = None,
+    cluster: ClusterOption = None,
+    workers: Workers = None,
+    retry_failed: RetryFailed = False,
+    allow_model_change: AllowModelChange = False,
+    precision: PrecisionOption = None,
+    max_runs: MaxRuns = None,
+    goal: Goals = None,
+    method: Method = "auto",
+    format: Format = "table",
+    allow_failed: AllowFailed = False,
+) -> None:
+    """Create a study's campaign or go on with it, and print the indices."""
+    from gosa_dist._campaign import Campaign
+
+    _finish(
+        Campaign.from_study(study, store),
+        format,
+        {"goals": goal or None, "method": method, "allow_failed": allow_failed},
+        cluster=cluster,
+        workers=workers,
+        retry_failed=retry_failed,
+        allow_model_change=allow_model_change,
+        precision=precision,
+        max_runs=max_runs,
+    )
+
+
+def resume(
+    store: Target,
+    cluster: ClusterOption = None,
+    workers: Workers = None,
+    retry_failed: RetryFailed = False,
+    allow_model_change: AllowModelChange = False,
+    precision: PrecisionOption = None,
+    max_runs: MaxRuns = None,
+    goal: Goals = None,
+    method: Method = "auto",
+    format: Format = "table",
+    allow_failed: AllowFailed = False,
+) -> None:
+    """Make the runs that a store lacks, and print the indices."""
+    _finish(
+        open_campaign(store),
+        format,
+        {"goals": goal or None, "method": method, "allow_failed": allow_failed},
+        cluster=cluster,
+        workers=workers,
+        retry_failed=retry_failed,
+        allow_model_change=allow_model_change,
+        precision=precision,
+        max_runs=max_runs,
+    )
+
+
+def extend(
+    store: Target,
+    n1: Annotated[int | None, Option(metavar="N", help="Runs in the sample.")] = None,
+    n2: Annotated[int | None, Option(metavar="N", help="Runs for each point and subset.")] = None,
+    points: Annotated[int | None, Option(metavar="N", help="Conditioning points.")] = None,
+    group: Annotated[list[str] | None, Option(metavar="A,B", help="Add a group.")] = None,
+    total: Annotated[bool, Option("--total", help="Add total order.")] = False,
+    no_run: Annotated[bool, Option("--no-run", help="Only record the new design.")] = False,
+    cluster: ClusterOption = None,
+    workers: Workers = None,
+    allow_model_change: AllowModelChange = False,
+    format: Format = "table",
+    allow_failed: AllowFailed = False,
+) -> None:
+    """Grow a campaign's design, make only the new runs, and print the indices."""
+    campaign = open_campaign(store)
+    groups = [[name.strip() for name in names.split(",")] for names in group or ()]
+    campaign.extend(n1=n1, n2=n2, points=points, groups=groups or None, total=total or None)
+    if no_run:
+        say(f"{campaign.status().pending:,} runs to make: gosa resume {shlex.quote(store)}")
+        return
+    _finish(
+        campaign,
+        format,
+        {"goals": None, "method": "auto", "allow_failed": allow_failed},
+        cluster=cluster,
+        workers=workers,
+        allow_model_change=allow_model_change,
+    )
+
+
+def _finish(campaign: Any, format: str, asked: dict[str, Any], **running: Any) -> None:
+    from gosa_dist._campaign.precision import check_request
+
+    check_request(asked["goals"], asked["method"])
+    status = campaign.run(**running, **asked)
+    if status.failed:
+        say(describe_failures(status, details=False))
+    try:
+        emit([campaign.indices(output=name, **asked) for name in campaign.outputs], format)
+    except GosaError as error:
+        if not status.failed:
+            raise
+        say(f"No indices: {error}")
+    if status.failed:
+        raise Exit(SOME_FAILED)

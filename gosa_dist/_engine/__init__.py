@@ -1,0 +1,1 @@
+"""Batches, the driver, and clusters: the only layer that talks to `distributed`."""

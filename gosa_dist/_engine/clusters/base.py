@@ -1,0 +1,46 @@
+"""What every kind of cluster offers. A new kind is one file, and a line in `__init__`."""
+
+from abc import ABC, abstractmethod
+from pathlib import Path
+from typing import Any, ClassVar
+
+from gosa_dist._schema import Table
+
+
+class Pool(ABC):
+    """A running cluster, as the driver sees it."""
+
+    client: Any
+    """A blocking `distributed.Client` that is not Dask's default one."""
+    threads: int | None = None
+    """The cores of one run, or None to leave the thread counts as the workers have them."""
+
+    def follow(self, runs: int, seconds: float | None) -> str:
+        """Keep workers for `runs` unfinished runs of about `seconds` each, and replace dead ones.
+
+        Called ten times a second, so it must not block. Returns what is being waited for, or
+        "". Raises `GosaError` if no worker can start.
+        """
+        return ""
+
+    @abstractmethod
+    def close(self) -> None:
+        """End all that `open` started, and nothing that the user handed in."""
+
+
+class Cluster(Table):
+    """A [cluster] table. Building one starts nothing, and imports nothing heavy."""
+
+    section: ClassVar[str] = "cluster"
+
+    @abstractmethod
+    def open(self, folder: Path, runs: int) -> Pool:
+        """Start or join the cluster for so many runs. Logs go under `folder`, made on demand."""
+
+    @abstractmethod
+    def describe(self) -> str:
+        """Return what `gosa check` prints: a line, and any job script."""
+
+    def slots(self) -> int | None:
+        """Return the most runs that can be under way at once, if that is known."""
+        return None

@@ -1,0 +1,163 @@
+"""The loop that keeps a window of batches in flight, and passes their results on."""
+
+import itertools
+import queue
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from gosa_dist._engine.committer import Committer
+from gosa_dist._engine.feed import Feed
+from gosa_dist._engine.first_runs import FirstRuns
+from gosa_dist._engine.pace import Pace
+from gosa_dist._engine.progress import Tally
+from gosa_dist._engine.setbacks import Setbacks
+from gosa_dist._engine.tickets import BUDGET, Reply, Runner, Ticket, part
+from gosa_dist._models.batch import Outcome
+
+_TICK = 0.1
+_GRACE = 5.0  # seconds that halted batches get to hand in their finished runs
+_CAUTION = 1.2  # a run may take this much longer than the longest so far
+
+
+@dataclass
+class _Flight:
+    ticket: Ticket
+    outcomes: dict[int, Outcome] = field(default_factory=dict)
+
+    def rest(self) -> Ticket:
+        """Return the ticket with only the runs that have not ended."""
+        batch = self.ticket.batch
+        ended = [i.runs for o in self.outcomes.values() for i in (*o.blocks, *o.failures)]
+        if sum(map(len, ended)) == len(batch.runs):
+            return replace(self.ticket, batch=part(batch, slice(0)))
+        open_ = ~np.isin(batch.runs, np.concatenate([batch.runs[:0], *ended]))
+        return replace(self.ticket, batch=part(batch, open_))
+
+
+class Driver:
+    """Starts its runner at the first batch, so a finished campaign needs no cluster."""
+
+    def __init__(
+        self,
+        start: Callable[[Callable[[Reply], None]], Runner],
+        committer: Committer,
+        tally: Tally,
+        inputs: int,
+        vectorized: bool,
+    ) -> None:
+        self._start, self._committer, self._tally = start, committer, tally
+        self._pace, self._setbacks = Pace(inputs, vectorized), Setbacks(vectorized)
+        self._runner: Runner | None = None
+        self._flights: dict[int, _Flight] = {}
+        self._numbers = itertools.count()
+        self._replies: queue.SimpleQueue[Reply] = queue.SimpleQueue()
+        self._lock = threading.Lock()
+        self._first = FirstRuns(watching=True)
+        self._tended = time.monotonic()
+        self._slot_seconds, self._ended = 0.0, 0
+
+    def drive(self, feed: Feed, check: Callable[[], None]) -> None:
+        """Make the feed's runs, and commit them. `check` raises to stop."""
+        if feed.retrying and self._tally.done:
+            self._first.watching = False
+        self._tended = time.monotonic()
+        while True:
+            check()
+            self._first.check()
+            if self._committer.error:
+                raise self._committer.error
+            if not self._fill(feed) and not self._flights and not self._setbacks:
+                break
+            self._receive(_TICK if self._flights else _TICK / 10)
+            self._tend()
+        self._committer.commit()
+
+    def close(self) -> None:
+        """Stop the runs under way, take in those that had ended, and close the runner."""
+        if self._runner is None:
+            return
+        try:
+            if self._flights:
+                self._runner.halt()
+            end = time.monotonic() + _GRACE
+            while self._flights and self._runner.slots and time.monotonic() < end:
+                self._receive(_TICK)
+        finally:
+            self._runner.close()
+
+    def _fill(self, feed: Feed) -> bool:
+        """Send batches until the window is full. Say whether the feed may have more."""
+        while not self._committer.is_behind:
+            slots = self._runner.slots if self._runner else 0
+            waiting = self._tally.left - sum(
+                len(f.ticket.batch.runs) for f in self._flights.values()
+            )
+            size = 1 if self._first.watching else self._pace.size(waiting, slots)
+            plenty = waiting > 3 * slots * size or (self._pace.seconds or 1) * size < 0.2
+            if self._runner and len(self._flights) >= self._runner.room(plenty):
+                break
+            ticket = self._setbacks.take(size)
+            if ticket is None:
+                batch = feed.take(size)
+                if batch is None:
+                    return False
+                ticket = Ticket(batch)
+            self._send(ticket)
+        return True
+
+    def _send(self, ticket: Ticket) -> None:
+        self._runner = self._runner or self._start(self._listen)
+        number = next(self._numbers)
+        self._flights[number] = _Flight(ticket)
+        self._first.sent(ticket.batch.runs)
+        need = max(ticket.need, _CAUTION * self._pace.longest + BUDGET)
+        self._runner.submit(number, ticket.batch, need)
+
+    def _listen(self, reply: Reply) -> None:
+        """Pass new outcomes on to be committed at once. Runners call this from any thread."""
+        with self._lock:
+            flight = self._flights.get(reply.number)
+            if flight is None:
+                return
+            new = {k: v for k, v in reply.outcomes.items() if k not in flight.outcomes}
+            flight.outcomes.update(new)
+            for outcome in new.values():
+                self._committer.add(outcome)
+        self._replies.put(replace(reply, outcomes=new))
+
+    def _receive(self, seconds: float) -> None:
+        with suppress(queue.Empty):
+            self._learn(self._replies.get(timeout=seconds))
+            while True:
+                self._learn(self._replies.get_nowait())
+
+    def _learn(self, reply: Reply) -> None:
+        for outcome in reply.outcomes.values():
+            self._pace.observe(outcome)
+            self._first.ended(outcome)
+            self._ended += sum(len(item.runs) for item in (*outcome.blocks, *outcome.failures))
+        if reply.ending:
+            with self._lock:
+                flight = self._flights.pop(reply.number)
+            if failures := self._setbacks.settle(flight.rest(), reply):
+                self._committer.add(Outcome(failures=failures))
+                self._first.ended(Outcome(failures=failures))
+
+    def _tend(self) -> None:
+        now, tally, seconds = time.monotonic(), self._tally, self._pace.seconds
+        if self._runner is None or now - self._tended < _TICK:
+            return
+        slots = self._runner.slots
+        self._slot_seconds += slots * (now - self._tended) * bool(self._ended)
+        self._tended = now
+        tally.note = self._runner.tend(tally.left, seconds)
+        if seconds is not None and seconds < _TICK and self._ended:
+            # For short runs, the overhead around them counts too.
+            seconds = max(seconds, self._slot_seconds / self._ended)
+        known = seconds is not None and slots
+        tally.seconds_left = (seconds or 0) * -(-tally.left // slots) if known else None

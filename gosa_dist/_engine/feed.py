@@ -1,0 +1,78 @@
+"""The runs that the store lacks, in order, a batch at a time."""
+
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+
+from gosa_dist._engine.progress import Tally
+from gosa_dist._engine.tickets import part
+from gosa_dist._errors import GosaWarning
+from gosa_dist._models.batch import Batch
+from gosa_dist._store.arrays import Index
+from gosa_dist._store.layout import DONE, FAILED, PENDING, Group
+from gosa_dist._store.numbering import SAMPLE, Ints, seeds
+from gosa_dist._store.plan import Plan
+from gosa_dist._store.snapshot import Snapshot, runs_where
+from gosa_dist._store.writer import Writer
+
+_AHEAD = 1024  # runs whose inputs are worked out at once
+
+
+class Feed:
+    """Reads one tile at a time, so the first run starts at once however many there are.
+
+    Tiles that look finished come last. They are only checked, and give runs if damaged.
+    """
+
+    def __init__(self, writer: Writer, tally: Tally, retry_failed: bool) -> None:
+        self._writer, self._tally = writer, tally
+        self._plan, self._snapshot = Plan(writer.store, writer), Snapshot(writer.store)
+        self._seed = writer.store.record.study["seed"]
+        pending, done, failed = self._snapshot.totals()
+        self.retrying = bool(failed) and (retry_failed or not done)
+        """Whether failed runs go out again. They do unasked while no run has ended well."""
+        self._wanted = [PENDING, FAILED] if self.retrying else [PENDING]
+        tally.reset(pending + done + failed, done, failed, pending + failed * self.retrying)
+        self._tiles = self._runs_by_tile(finished=False)
+        self._runs: Ints = np.empty(0, np.int64)
+        self._ready: Batch | None = None
+
+    def check_finished(self) -> None:
+        """Go on to the tiles that looked finished."""
+        self._tiles = self._runs_by_tile(finished=True)
+
+    def take(self, size: int) -> Batch | None:
+        """Return up to `size` runs, or None when there are no more."""
+        if self._ready is None or not len(self._ready.runs):
+            if not len(self._runs):
+                self._runs = next(filter(len, self._tiles), self._runs)
+            if not len(self._runs):
+                return None
+            runs, self._runs = np.split(self._runs, [size * max(_AHEAD // size, 1)])
+            self._ready = Batch(runs, seeds(self._seed, runs), self._plan.inputs(runs))
+        batch, self._ready = part(self._ready, slice(size)), part(self._ready, slice(size, None))
+        return batch
+
+    def _runs_by_tile(self, finished: bool) -> Iterator[Ints]:
+        for name, tiles in self._snapshot.counts.items():
+            for tile, counts in tiles.items():
+                if finished != bool(counts[self._wanted].any()):
+                    yield self._open(self._writer.store.layout.groups[name], tile, counts)
+
+    def _open(self, group: Group, tile: Index, counted: Ints) -> Ints:
+        found = self._writer.mend(group, tile)
+        change = np.bincount(found.status.ravel(), minlength=3) - counted
+        self._tally.add(int(change[DONE]), int(change[FAILED]), int(change[self._wanted].sum()))
+        if found.damaged:
+            lost = int(((found.stated == DONE) & (found.status != DONE)).sum())
+            warnings.warn(
+                f"Damaged in the store: {', '.join(found.damaged)}. {lost:,} finished runs are "
+                "lost with that, and will be run again.",
+                GosaWarning,
+                stacklevel=2,
+            )
+        if group.name == SAMPLE and counted[PENDING] < counted.sum():
+            for index in self._writer.store.layout.inputs.indices(group.status.region(tile)):
+                self._plan.chunk(index)
+        return runs_where(group, tile, np.isin(found.status, self._wanted))

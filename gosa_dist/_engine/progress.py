@@ -1,0 +1,93 @@
+"""The driver's counts, shown on standard error: a bar on a terminal, or else log lines."""
+
+import threading
+import time
+from dataclasses import dataclass, field
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn
+
+from gosa_dist._status import describe_counts
+
+
+@dataclass
+class Tally:
+    """Runs as committed. `left` is what this driver still has to commit."""
+
+    total: int = 0
+    done: int = 0
+    failed: int = 0
+    left: int = 0
+    seconds_left: float | None = None
+    note: str = ""
+    _lock: threading.Lock = field(default_factory=threading.Lock)
+
+    def reset(self, total: int, done: int, failed: int, left: int) -> None:
+        with self._lock:
+            self.total, self.done, self.failed, self.left = total, done, failed, left
+
+    def add(self, done: int, failed: int, left: int) -> None:
+        with self._lock:
+            self.done += done
+            self.failed += failed
+            self.left += left
+
+    def __str__(self) -> str:
+        left = self.seconds_left if self.left else None
+        counts = describe_counts(self.total, self.done, self.failed, left)
+        return f"{counts}; {self.note}" if self.note else counts
+
+
+class Display:
+    """Log lines come less often as a campaign goes on, down to one in five minutes."""
+
+    def __init__(self, visible: bool = True) -> None:
+        self._console = Console(stderr=True, quiet=not visible, markup=False, highlight=False)
+        self._bar: Progress | None = None
+        self._start = self._logged = time.monotonic()
+        self._line = ""
+
+    def tell(self, text: str) -> None:
+        try:
+            self._console.print(text, soft_wrap=True, emoji=False)
+        except OSError:  # the terminal is gone, and the campaign goes on
+            self._console.quiet = True
+
+    def show(self, tally: Tally) -> None:
+        now = time.monotonic()
+        if not tally.left and self._bar is None:
+            return
+        if self._console.is_terminal or self._console.is_jupyter:
+            try:
+                self._draw(tally)
+            except OSError:
+                self._console.quiet = True
+        elif now - self._logged > min(max(5, (now - self._start) / 5), 300):
+            self._logged = now
+            self.tell(f"{time.strftime('%H:%M:%S')} {tally}")
+
+    def close(self) -> None:
+        bar, self._bar = self._bar, None
+        if bar:
+            try:
+                bar.stop()
+            except OSError:
+                self._console.quiet = True
+
+    def _draw(self, tally: Tally) -> None:
+        if self._bar is None:
+            self._bar = Progress(
+                BarColumn(24),
+                TextColumn("{task.description}", markup=False),
+                console=self._console,
+                auto_refresh=False,
+                transient=True,
+                redirect_stdout=False,
+            )
+            self._bar.add_task("")
+            self._bar.start()
+        if str(tally) != self._line:
+            self._line = str(tally)
+            task, ended = self._bar.task_ids[0], tally.total - tally.left
+            self._bar.update(task, total=tally.total, completed=ended, description=self._line)
+            self._bar.refresh()

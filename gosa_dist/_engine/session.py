@@ -1,0 +1,92 @@
+"""One driver's time with a store: from its first batch to its last commit."""
+
+import shlex
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Self
+
+from gosa_dist._engine.clusters import Cluster, Serial
+from gosa_dist._engine.committer import Committer
+from gosa_dist._engine.driver import Driver
+from gosa_dist._engine.feed import Feed
+from gosa_dist._engine.first_runs import hopeless
+from gosa_dist._engine.interrupts import Interrupts
+from gosa_dist._engine.progress import Display, Tally
+from gosa_dist._engine.serial_runner import SerialRunner
+from gosa_dist._engine.tickets import Reply, Runner
+from gosa_dist._models import Slot
+from gosa_dist._store.writer import Writer
+from gosa_dist._study import Study
+
+
+class Session:
+    """A context in which `run` may be called again as the design grows, on one cluster.
+
+    However it is left, finished runs are committed, and simulators and jobs are stopped.
+    """
+
+    def __init__(
+        self,
+        writer: Writer,
+        study: Study,
+        cluster: Cluster,
+        display: Display,
+        interrupts: Interrupts,
+    ) -> None:
+        self._writer, self._study, self._cluster = writer, study, cluster
+        self._display, self._interrupts = display, interrupts
+        self._tally = Tally()
+
+    def __enter__(self) -> Self:
+        self._committer = Committer(self._writer, self._tally, self._display)
+        inputs, vectorized = len(self._study.inputs), self._study.model.vectorized
+        self._driver = Driver(self._start, self._committer, self._tally, inputs, vectorized)
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        with self._interrupts.held(), ExitStack() as steps:
+            steps.callback(self._say_goodbye, kind)
+            steps.callback(self._committer.close)
+            steps.callback(self._driver.close)
+
+    def run(self, retry_failed: bool = False) -> None:
+        """Make every run that the store lacks."""
+        tally = self._tally
+        with self._interrupts.held():
+            feed = Feed(self._writer, tally, retry_failed)
+            if tally.left:
+                self._display.tell(
+                    f"{tally.left:,} of {tally.total:,} runs to make, for {self._writer.store.url}"
+                )
+            self._driver.drive(feed, self._interrupts.check)
+            feed.check_finished()
+            self._driver.drive(feed, self._interrupts.check)
+        if self._committer.error:
+            raise self._committer.error
+        if not tally.done:
+            raise hopeless("Every run failed", self._committer.failures)
+
+    def _start(self, listen: Callable[[Reply], None]) -> Runner:
+        study, folder = self._study, self._writer.store.work_folder
+        job = (study.columns, study.outputs, str(folder / "failed"))
+        if isinstance(self._cluster, Serial):
+            slot = Slot.of(study.model, *job)
+            return SerialRunner(slot, listen, self._must_stop)
+        packed = study.model.pack(*job)
+        pool = self._cluster.open(folder, self._tally.left)
+
+        from gosa_dist._engine.dask_runner import DaskRunner
+
+        return DaskRunner(pool, packed, listen)
+
+    def _must_stop(self) -> bool:
+        return bool(self._interrupts.signal or self._committer.error)
+
+    def _say_goodbye(self, kind: type[BaseException] | None) -> None:
+        self._display.close()
+        self._tally.note, self._tally.seconds_left = "", None
+        if kind is None:
+            self._display.tell(f"{self._tally}.")
+        elif self._tally.done or kind is KeyboardInterrupt:
+            store = shlex.quote(self._writer.store.url)
+            self._display.tell(f"Stopped with {self._tally}. To go on: gosa resume {store}")

@@ -1,0 +1,91 @@
+"""What becomes of runs whose worker died or ran out of time."""
+
+from collections import deque
+from dataclasses import replace
+
+import numpy as np
+
+from gosa_dist._engine.tickets import Reply, Ticket, part
+from gosa_dist._models.batch import Failure
+
+_PIECES = 8
+_SUSPECT = 2  # losses after which runs are kept apart from other such runs
+_STRIKES = 3
+_CUTS = 3
+
+
+class Setbacks:
+    """The tickets to send again.
+
+    A lost worker does not count against its runs. Runs that keep being lost are split up and
+    sent out apart from each other, and only a run that is then lost by itself, time after
+    time, fails.
+    """
+
+    def __init__(self, vectorized: bool) -> None:
+        self._vectorized = vectorized
+        self._again: deque[Ticket] = deque()
+        self._suspects: deque[Ticket] = deque()
+        self._out = 0
+        self._allowed = 1
+
+    def __bool__(self) -> bool:
+        return bool(self._again or self._suspects)
+
+    def take(self, size: int) -> Ticket | None:
+        """Return a ticket that may go out now, of at most `size` runs."""
+        apart = bool(self._suspects) and self._out < self._allowed
+        line = self._suspects if apart else self._again
+        if not line:
+            return None
+        self._out += apart
+        ticket = line.popleft()
+        if len(ticket.batch.runs) > size:
+            line.appendleft(replace(ticket, batch=part(ticket.batch, slice(size, None))))
+        return replace(ticket, batch=part(ticket.batch, slice(size)))
+
+    def settle(self, rest: Ticket, reply: Reply) -> list[Failure]:
+        """Take back a ticket's unfinished runs, if any. Return those that are given up."""
+        alone = False
+        if rest.losses >= _SUSPECT:
+            alone = self._out == self._allowed == 1
+            self._out -= 1
+            self._allowed = 1 if reply.ending == "lost" else self._allowed + 1
+        if not len(rest.batch.runs):
+            return []
+        if reply.ending == "lost":
+            return self._lost(rest, alone)
+        if reply.ending == "cut":
+            return self._cut(rest, reply)
+        self._queue(rest)
+        return []
+
+    def _lost(self, ticket: Ticket, alone: bool) -> list[Failure]:
+        runs = ticket.batch.runs
+        strikes = ticket.strikes + (alone and len(runs) == 1)
+        ticket = replace(ticket, losses=ticket.losses + 1, strikes=strikes)
+        if strikes == _STRIKES:
+            detail = f"{ticket.losses} workers died during this run. It may need more memory."
+            return [Failure(runs, "The run kills its worker every time", detail)]
+        for rows in np.array_split(np.arange(len(runs)), min(_PIECES, len(runs))):
+            self._queue(replace(ticket, batch=part(ticket.batch, rows)))
+        return []
+
+    def _cut(self, ticket: Ticket, reply: Reply) -> list[Failure]:
+        """The first unfinished run was under way. It needs a worker with more time."""
+        together = self._vectorized and len(ticket.batch.runs) > 1
+        if len(ticket.batch.runs) > 1:
+            self._queue(replace(ticket, batch=part(ticket.batch, slice(1, None))))
+        first = part(ticket.batch, slice(1))
+        if not together and (reply.seconds > 0.9 * reply.lifetime or ticket.cuts + 1 >= _CUTS):
+            detail = (
+                f"It was stopped after {reply.seconds:.0f} s, on a worker that had "
+                f"{reply.lifetime:.0f} s in all. Raise the walltime, then retry the failed runs."
+            )
+            return [Failure(first.runs, "The run is longer than the walltime", detail)]
+        # Only a new worker takes it: nothing says how much longer it would have run.
+        self._queue(replace(ticket, batch=first, cuts=ticket.cuts + 1, need=reply.lifetime))
+        return []
+
+    def _queue(self, ticket: Ticket) -> None:
+        (self._suspects if ticket.losses >= _SUSPECT else self._again).append(ticket)

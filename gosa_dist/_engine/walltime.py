@@ -1,0 +1,65 @@
+"""A worker with a `--lifetime` takes no run that it cannot finish, and leaves in good order.
+
+Dask alone would cut the running task at the lifetime and start it again, for ever.
+"""
+
+import math
+import time
+from typing import Any
+
+import psutil
+from distributed.core import Status
+
+_YOUNG = 30.0  # seconds
+
+
+class Walltime:
+    """One worker's remaining time."""
+
+    def __init__(self, worker: Any) -> None:
+        self._worker = worker
+        lifetime = worker.lifetime or math.inf
+        # Stop early enough for the last results to be fetched.
+        self.span = lifetime - min(5.0, lifetime / 10)
+        # The lifetime counts from a little after the process's start, if it has just one worker.
+        self._born = psutil.Process().create_time()
+        if self._age > lifetime + _YOUNG:
+            self._born = time.time()
+        self.used = False
+        """Whether a batch has ended here."""
+        self._retiring = self._leaving = False
+
+    @property
+    def is_up(self) -> bool:
+        return self._age >= self.span
+
+    def admits(self, need: float) -> bool:
+        """Say whether to start a batch. A refusal makes the worker retire.
+
+        A new worker takes any batch, because no other would have more time for it.
+        """
+        new = not self.used and self._age < max(_YOUNG, self.span / 10)
+        if self.is_up or not (new or self._age + need < self.span):
+            self._retiring = True
+            self._worker.loop.add_callback(self._take_no_more)
+        return not self._retiring
+
+    def retire_if_spent(self, name: str) -> None:
+        """Leave once the campaign's tasks here have ended and their results are fetched."""
+        worker = self._worker
+        if not self._retiring or self._leaving or worker.state.executing:
+            return
+        if not any(isinstance(key, tuple) and key[0] == name for key in worker.data):
+            self._leaving = True
+            worker.loop.add_callback(self._leave)
+
+    @property
+    def _age(self) -> float:
+        return float(time.time() - self._born)
+
+    def _take_no_more(self) -> None:
+        if self._worker.status == Status.running:
+            self._worker.status = Status.closing_gracefully
+
+    async def _leave(self) -> None:
+        await self._worker.close(nanny=not self._worker.lifetime_restart, reason="walltime-near")

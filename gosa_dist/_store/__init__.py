@@ -1,0 +1,1 @@
+"""What is known: the Zarr layout, commits, and the driver's lease."""

@@ -1,0 +1,138 @@
+"""The arrays that a record describes, and the sizes of their chunks."""
+
+import json
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gosa_dist._store.arrays import Array, Index
+from gosa_dist._store.blobs import Blobs
+from gosa_dist._store.numbering import CONDITIONAL, SAMPLE
+from gosa_dist._store.record import Record
+
+PENDING, DONE, FAILED = 0, 1, 2
+DIMS = {SAMPLE: ("run",), CONDITIONAL: ("subset", "point", "inner")}
+
+_FEWEST, _MOST = 2**14, 2**16  # runs in a chunk of status
+_OUTPUT_VALUES = 2**18  # in a chunk that every commit may rewrite
+_INPUT_VALUES = 2**19  # in a chunk that is written once
+_LABELS = 256
+_FLAGS = {"flag_values": [PENDING, DONE, FAILED], "flag_meanings": "pending done failed"}
+
+
+@dataclass(frozen=True)
+class Group:
+    """The sample, or the conditional runs. A *tile* is the runs of one chunk of status.
+
+    An output's chunks divide the tiles evenly.
+    """
+
+    name: str
+    status: Array
+    outputs: dict[str, Array]
+
+    def tiles(self) -> list[Index]:
+        """Return the tiles in the order of running: early points first, for every subset."""
+        every = self.status.indices(tuple(slice(0, size) for size in self.status.shape))
+        return sorted(every, key=lambda tile: (tile[1:], tile[0]))
+
+
+class Layout:
+    """Every array of a store."""
+
+    def __init__(self, blobs: Blobs, record: Record) -> None:
+        self._blobs, self._plan = blobs, record.layout
+        self.names = [item["name"] for item in record.study["inputs"]]
+        self.subsets = [tuple(subset) for subset in self._plan["subsets"]]
+        self.settled = self._plan["outputs"] is not None
+        """Whether a run has shown the outputs' names and lengths. Until then they are guesses."""
+        self.outputs: dict[str, dict[str, Any]] = self._plan["outputs"] or {
+            name: {} for name in record.study["outputs"] or ["y"]
+        }
+        n1, d = self._plan["n1"], len(self.names)
+        self.groups = {
+            SAMPLE: self._group(SAMPLE, (n1,)),
+            CONDITIONAL: self._group(
+                CONDITIONAL, (len(self.subsets), self._plan["points"], self._plan["n2"])
+            ),
+        }
+        rows = _divide(self.groups[SAMPLE].status.chunks, _INPUT_VALUES // d)
+        self.inputs = Array(blobs, "sample/inputs", ("run", "input"), (n1, d), (*rows, d))
+
+    @property
+    def total(self) -> int:
+        return sum(math.prod(group.status.shape) for group in self.groups.values())
+
+    def axis(self, output: str, group: str = SAMPLE) -> Array | None:
+        """Return the coordinate of a vector output, if the model gave one."""
+        shape = self.outputs[output]
+        if not shape.get("axis"):
+            return None
+        size = (shape["size"],)
+        return Array(self._blobs, f"{group}/{shape['dim']}", (shape["dim"],), size, size)
+
+    def labels(self) -> dict[str, NDArray[Any]]:
+        """Return the text coordinates by path."""
+        subsets = ["+".join(self.names[k] for k in subset) for subset in self.subsets]
+        return {
+            "sample/input": np.array(self.names, object),
+            "conditional/subset": np.array(subsets, object),
+        }
+
+    def label_array(self, path: str) -> Array:
+        size = len(self.labels()[path])
+        return Array(self._blobs, path, (path.partition("/")[2],), (size,), (_LABELS,), "string")
+
+    def nodes(self) -> dict[str, dict[str, Any]]:
+        """Return the zarr.json of every group and array below the root, by path."""
+        arrays = [self.inputs, *map(self.label_array, self.labels())]
+        for name, group in self.groups.items():
+            arrays += [group.status, *group.outputs.values()]
+            arrays += filter(None, (self.axis(output, name) for output in self.outputs))
+        return {
+            SAMPLE: group_metadata({"labels": json.dumps(self._plan["labels"])}),
+            CONDITIONAL: group_metadata({}),
+            **{array.path: array.metadata() for array in arrays},
+        }
+
+    def _group(self, name: str, shape: Index) -> Group:
+        dims = DIMS[name]
+        tile = tuple(self._plan["chunks"].get(name) or [1] * len(dims))
+        outputs = {}
+        for output, form in self.outputs.items():
+            size, dim = ((form["size"],), (form["dim"],)) if form else ((), ())
+            chunks = _divide(tile, _OUTPUT_VALUES // math.prod(size))
+            outputs[output] = Array(
+                self._blobs, f"{name}/{output}", dims + dim, shape + size, chunks + size
+            )
+        status = Array(self._blobs, f"{name}/status", dims, shape, tile, "int8", _FLAGS)
+        return Group(name, status, outputs)
+
+
+def group_metadata(attributes: dict[str, Any]) -> dict[str, Any]:
+    return {"zarr_format": 3, "node_type": "group", "attributes": attributes}
+
+
+def choose_tiles(n1: int, n2: int, points: int) -> dict[str, Index]:
+    """Return the tile of each group that has runs. A store keeps its first choice."""
+    tiles: dict[str, Index] = {SAMPLE: (_power(n1, _FEWEST, _MOST),)}
+    if n2:
+        runs, inner = _power(points * n2, _FEWEST, _MOST), _power(n2, 32, _FEWEST)
+        tiles[CONDITIONAL] = (1, runs // inner, inner)
+    return tiles
+
+
+def _power(count: int, least: int, most: int) -> int:
+    return min(max(1 << (count - 1).bit_length(), least), most)
+
+
+def _divide(tile: Index, most: int) -> Index:
+    """Halve a tile's leading dimensions until it has at most `most` runs, or one."""
+    sizes = list(tile)
+    for axis in range(len(sizes)):
+        while math.prod(sizes) > most and sizes[axis] > 1:
+            sizes[axis] //= 2
+    return tuple(sizes)

@@ -1,0 +1,174 @@
+"""The lease that keeps a second driver out, and tells readers how the first is doing.
+
+Each holder creates the next numbered file, which only one can do, and the highest number
+holds the lease.
+"""
+
+import json
+import os
+import secrets
+import socket
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
+
+import psutil
+
+from gosa_dist._errors import GosaError
+from gosa_dist._store.blobs import Blobs, StorageError
+
+LIFETIME = 60.0
+"""Seconds after its last renewal at which a lease expires."""
+
+_FOLDER = "_gosa/lease"
+_held: set[str] = set()
+
+
+class Busy(GosaError):
+    """Another driver has the store."""
+
+
+@dataclass(frozen=True)
+class Holder:
+    """The content of a lease file."""
+
+    host: str
+    namespace: int
+    """Tells containers with one host name apart."""
+    pid: int
+    started: float
+    token: str
+    renewed: float
+    released: bool = False
+    seconds_left: float | None = None
+    note: str = ""
+
+    @property
+    def is_here(self) -> bool:
+        return (self.host, self.namespace) == _machine()
+
+    @property
+    def is_alive(self) -> bool:
+        if self.released or time.time() > self.renewed + LIFETIME:
+            return False
+        if not self.is_here:
+            return True
+        if self.pid == os.getpid():
+            return self.token in _held
+        try:
+            process = psutil.Process(self.pid)
+            same = abs(process.create_time() - self.started) < 2
+            return same and process.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            # A system may hide other users' processes from psutil, but not from signal 0.
+            return _belongs_to_another(self.pid)
+        except psutil.AccessDenied:
+            return True
+
+
+def last_holder(blobs: Blobs) -> Holder | None:
+    """Return who holds or last held the lease."""
+    return _read(blobs, _newest(blobs))
+
+
+class Lease:
+    """The right to write a store, from construction until `release`."""
+
+    def __init__(self, blobs: Blobs, tell: Callable[[str], None]) -> None:
+        self._blobs = blobs
+        last = _wait_until_free(blobs, tell)
+        self._number = last + 1
+        started, token = psutil.Process().create_time(), secrets.token_hex(8)
+        self._holder = Holder(*_machine(), os.getpid(), started, token, time.time())
+        _held.add(token)
+        try:
+            if not blobs.create(_key(self._number), _dump(self._holder)):
+                raise Busy(f"Another driver has just taken {blobs.url}. Wait for it to end.")
+            self.check()
+            for key in blobs.keys(_FOLDER):
+                if key < _key(self._number):
+                    blobs.delete(key)
+        except BaseException:
+            _held.discard(token)
+            raise
+
+    def check(self) -> None:
+        """Raise if another driver has taken over, as it may after a long suspension."""
+        if _newest(self._blobs) != self._number:
+            raise Busy(
+                f"Another driver has taken over {self._blobs.url}, so this one stops. "
+                "`gosa status` shows how the other is doing."
+            )
+
+    def renew(self, seconds_left: float | None = None, note: str = "") -> None:
+        self.check()
+        self._write(seconds_left=seconds_left, note=note)
+
+    def release(self, note: str = "") -> None:
+        """Give the lease up. If the disk is full it lapses by itself."""
+        with suppress(StorageError, Busy):
+            self.check()
+            self._write(released=True, seconds_left=None, note=note)
+        _held.discard(self._holder.token)
+
+    def _write(self, **changes: object) -> None:
+        self._holder = replace(self._holder, renewed=time.time(), **changes)  # type: ignore[arg-type]
+        self._blobs.put(_key(self._number), _dump(self._holder))
+
+
+def _wait_until_free(blobs: Blobs, tell: Callable[[str], None]) -> int:
+    """Return the last holder's number. One on another host is watched for a sign of life."""
+    first = None
+    while True:
+        number = _newest(blobs)
+        holder = _read(blobs, number)
+        if holder is None or not holder.is_alive:
+            return number
+        who = f"process {holder.pid} on {holder.host}"
+        if holder.is_here or (first is not None and holder != first):
+            raise Busy(
+                f"Another driver, {who}, is already running {blobs.url} and holds its lease. "
+                "Wait for it or stop it; `gosa status` and `gosa indices` work meanwhile."
+            )
+        if first is None:
+            first, end = holder, time.monotonic() + LIFETIME
+            tell(f"The lease belongs to {who}. If that is dead, it expires within {LIFETIME:g} s.")
+        if time.monotonic() > end:  # the holder's clock was ahead
+            return number
+        time.sleep(0.5)
+
+
+def _machine() -> tuple[str, int]:
+    try:
+        return socket.gethostname(), os.stat("/proc/self/ns/pid").st_ino
+    except OSError:
+        return socket.gethostname(), 0
+
+
+def _belongs_to_another(pid: int) -> bool:
+    try:
+        os.kill(pid, 0)
+    except OSError as error:
+        return isinstance(error, PermissionError)
+    return False
+
+
+def _key(number: int) -> str:
+    return f"{_FOLDER}/{number:09}"
+
+
+def _newest(blobs: Blobs) -> int:
+    names = (key.rpartition("/")[2] for key in blobs.keys(_FOLDER))
+    return max((int(name) for name in names if name.isdecimal()), default=0)
+
+
+def _read(blobs: Blobs, number: int) -> Holder | None:
+    try:
+        return Holder(**json.loads(blobs.get(_key(number)) or b""))
+    except (TypeError, ValueError):
+        return None
+
+
+def _dump(holder: Holder) -> bytes:
+    return json.dumps(asdict(holder)).encode()

@@ -1,0 +1,130 @@
+"""A store's files in a folder."""
+
+import errno
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from gosa_dist._store.blobs import Blobs, StorageError
+
+_STAGING = "_gosa/partial"
+_NO_LINKS = (errno.EPERM, errno.ENOTSUP, errno.ENOSYS)
+
+
+class LocalBlobs(Blobs):
+    """Writes go to a staging file, which is synced to disk and then renamed into place."""
+
+    def __init__(self, path: str) -> None:
+        self.url = os.path.abspath(os.path.expanduser(path))
+        self._root = Path(self.url)
+
+    def get(self, key: str) -> bytes | None:
+        with self._faults("read", key), suppress(FileNotFoundError, NotADirectoryError):
+            return (self._root / key).read_bytes()
+        return None
+
+    def put(self, key: str, data: bytes) -> None:
+        with self._staged(key, data) as staged:
+            os.replace(staged, self._root / key)
+
+    def create(self, key: str, data: bytes) -> bool:
+        with self._staged(key, data) as staged:
+            try:
+                _link(staged, self._root / key)
+            except FileExistsError:
+                return False
+        return True
+
+    def delete(self, key: str) -> None:
+        with self._faults("remove", key):
+            (self._root / key).unlink(missing_ok=True)
+        with suppress(OSError):
+            (self._root / key).parent.rmdir()
+
+    def keys(self, folder: str = "") -> list[str]:
+        with self._faults("list", folder):
+            return sorted(self._walk(folder))
+
+    def is_empty(self) -> bool:
+        with self._faults("list", ""):
+            return not self._root.is_file() and next(self._walk(""), None) is None
+
+    def sweep(self) -> None:
+        for path in (self._root / _STAGING).glob("*"):
+            with suppress(OSError):
+                path.unlink()
+
+    def _walk(self, folder: str) -> Iterator[str]:
+        for parent, _, names in os.walk(self._root / folder, onerror=_unless_missing):
+            place = Path(parent).relative_to(self._root)
+            if place.as_posix() != _STAGING:
+                yield from ((place / name).as_posix() for name in names)
+
+    @contextmanager
+    def _staged(self, key: str, data: bytes) -> Iterator[Path]:
+        staged, folder = self._root / _STAGING / secrets.token_hex(8), (self._root / key).parent
+        with self._faults("write", key):
+            _make_folder(staged.parent)
+            _make_folder(folder)
+            try:
+                _write(staged, data)
+                yield staged
+            finally:
+                staged.unlink(missing_ok=True)
+            _sync_folder(folder)
+
+    @contextmanager
+    def _faults(self, verb: str, key: str) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+            fix = "Free some space." if full else "Check the path and its permissions."
+            raise StorageError(
+                f"Cannot {verb} {self._root / key}: {error.strerror or error}. {fix}"
+            ) from None
+
+
+def _unless_missing(error: OSError) -> None:
+    if not isinstance(error, FileNotFoundError | NotADirectoryError):
+        raise error
+
+
+def _write(path: Path, data: bytes) -> None:
+    with path.open("xb") as file:
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _link(staged: Path, path: Path) -> None:
+    try:
+        os.link(staged, path)
+    except OSError as error:
+        if error.errno not in _NO_LINKS:
+            raise
+        # Without hard links, claim the name and then fill it.
+        path.touch(exist_ok=False)
+        os.replace(staged, path)
+
+
+def _make_folder(folder: Path) -> None:
+    if not folder.is_dir():
+        _make_folder(folder.parent)
+        folder.mkdir(exist_ok=True)
+        _sync_folder(folder.parent)
+
+
+def _sync_folder(folder: Path) -> None:
+    try:
+        handle = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(handle)
+        finally:
+            os.close(handle)
+    except OSError as error:
+        # Some network file systems cannot sync a folder, and a parent may be unreadable.
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.EACCES):
+            raise

@@ -1,0 +1,85 @@
+"""The inputs of any run. The sample's are stored; the others are derived from them."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gosa_dist._store.arrays import Damaged, Index
+from gosa_dist._store.numbering import SAMPLE, Ints, places
+from gosa_dist._store.store import Store
+from gosa_dist._store.writer import Writer
+from gosa_dist._study import Input, Points, quantiles, read_inputs
+
+Floats = NDArray[np.float64]
+
+
+def stored_inputs(study: dict[str, Any]) -> dict[str, Input]:
+    """Return the inputs of a record's study."""
+    return read_inputs({item["name"]: item["distribution"] for item in study["inputs"]})
+
+
+class Plan:
+    """With a writer, sample points are stored when first asked for, and mended if damaged."""
+
+    def __init__(self, store: Store, writer: Writer | None = None) -> None:
+        self._array, self._subsets = store.layout.inputs, store.layout.subsets
+        self._points = Points.from_record(store.record.generator)
+        self._study, self._writer = store.record.study, writer
+        self._last: tuple[Index, Floats] | None = None
+
+    @cached_property
+    def distributions(self) -> dict[str, Input]:
+        return stored_inputs(self._study)
+
+    def quantiles(self, u: Floats) -> Floats:
+        """Map (n, d) points of the unit cube to inputs."""
+        return quantiles(self.distributions, u)
+
+    def inputs(self, runs: Ints) -> Floats:
+        """Return the (n, d) inputs of runs, by number."""
+        x = np.empty((len(runs), self._array.shape[1]))
+        for group, inside, place in places(runs):
+            if group == SAMPLE:
+                x[inside] = self._sample(place[0])
+                continue
+            for subset in np.unique(place[0]).tolist():
+                own = place[0] == subset
+                rows = np.flatnonzero(inside)[own]
+                x[rows] = self.conditional(subset, place[1][own], place[2][own])
+        return x
+
+    def conditional(self, subset: int, points: Ints, inners: Ints) -> Floats:
+        """Return the (n, d) inputs of one subset's runs."""
+        held = self._subsets[subset]
+        x = self.quantiles(self._points.inner(held, points, inners))
+        x[:, held] = self._sample(points)[:, held]
+        return x
+
+    def chunk(self, index: Index) -> Floats:
+        """Return a chunk of the sample's inputs, with every row up to n1 filled in."""
+        if (last := self._last) and last[0] == index:
+            return last[1]
+        try:
+            x = self._array.read(index)
+        except Damaged as error:
+            if self._writer is None:
+                raise
+            self._writer.set_aside(error.key)
+            x = self._array.blank()
+        rows = self._array.region(index)[0]
+        missing = np.flatnonzero(np.isnan(x[: rows.stop - rows.start, 0]))
+        if len(missing):
+            x[missing] = self.quantiles(self._points.sample(missing + rows.start))
+            if self._writer:
+                self._writer.lease.check()
+                self._array.write(index, x)
+        self._last = index, x
+        return x
+
+    def _sample(self, runs: Ints) -> Floats:
+        x = np.empty((len(runs), self._array.shape[1]))
+        for index, rows, within in self._array.locate((runs,)) if len(runs) else ():
+            x[rows] = self.chunk(index)[within]
+        return x

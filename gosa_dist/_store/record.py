@@ -1,0 +1,62 @@
+"""What the store's root says about the campaign, as plain JSON."""
+
+import hashlib
+import json
+from dataclasses import asdict, dataclass, field, replace
+from datetime import UTC, datetime
+from typing import Any, Self
+
+from gosa_dist._errors import GosaError, InputError
+
+FORMAT = 1
+ROOT, SPARE = "zarr.json", "_gosa/root.json"
+
+
+@dataclass(frozen=True)
+class Record:
+    """The root's attributes. docs/reference/store.md describes each."""
+
+    study: dict[str, Any]
+    """`seed`, `inputs` (a list, with names), `model`, `outputs`, `design`, `cluster`."""
+    layout: dict[str, Any]
+    """`n1`, `n2`, `points`, `subsets`, `chunks` by group, `labels`, and `outputs` once known."""
+    generator: dict[str, Any]
+    """What fixes the design's points."""
+    source: dict[str, Any]
+    """The model's `fingerprint`, `folder` and `files`, and the `study_file`."""
+    history: list[dict[str, str]] = field(default_factory=list)
+
+    def noting(self, event: str) -> Self:
+        """Return the record with one more line of history."""
+        now = datetime.now(UTC).isoformat(timespec="seconds")
+        return replace(self, history=[*self.history, {"time": now, "event": event}])
+
+    def attributes(self) -> dict[str, Any]:
+        parts = asdict(self)
+        return {"format_version": FORMAT, **parts, "checksum": _checksum(parts)}
+
+    @classmethod
+    def read(cls, root: bytes, url: str) -> Self:
+        """Return the record in the bytes of a root zarr.json."""
+        damaged = GosaError(
+            f"The store's root, {url}/{ROOT}, is damaged or was edited. Copy {url}/{SPARE} over it."
+        )
+        try:
+            attributes = dict(json.loads(root).get("attributes", {}))
+        except (AttributeError, TypeError, ValueError):
+            raise damaged from None
+        if "format_version" not in attributes:
+            raise InputError(f"{url} is Zarr data, but no campaign. Name another store.")
+        if attributes["format_version"] != FORMAT:
+            raise InputError(
+                f"{url} has store format version {attributes['format_version']!r}, newer than "
+                f"version {FORMAT}, which this release reads. Upgrade gosa-dist."
+            )
+        parts: dict[str, Any] = {name: attributes.get(name) for name in cls.__dataclass_fields__}
+        if attributes.get("checksum") != _checksum(parts):
+            raise damaged
+        return cls(**parts)
+
+
+def _checksum(parts: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
