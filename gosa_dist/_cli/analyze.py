@@ -1,13 +1,13 @@
 """gosa analyze: indices from a table of runs that were made elsewhere."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
-from gosa_dist._cli.options import AllowFailed, Format, Goals, Method, To
-from gosa_dist._cli.output import emit, say
 from typer import Argument, Option
 
-from gosa_dist._text import printable
+from gosa_dist._cli.options import AllowFailed, Format, Goals, Method, To
+from gosa_dist._cli.output import emit, say
 
 _READING = "Reading the table"
 
@@ -22,7 +22,7 @@ def _reading(metavar: str, text: str) -> object:
 
 def analyze(
     table: Annotated[
-        Path, Argument(help="CSV, TSV, space-separated text, xlsx or Parquet: a row for each run.")
+        Path, Argument(metavar="TABLE", help="CSV or other text, xlsx or Parquet: a row a run.")
     ],
     outputs: Annotated[list[str], _columns("--output", "The output's column.")],
     goal: Goals = None,
@@ -60,10 +60,12 @@ def analyze(
         decimal=decimal,
     )
     for note in found.notes:
-        say(printable(note))
+        say(note)
     groups = [[name.strip() for name in names.split(",")] for names in group or ()]
     results = []
     for name, y in found.y.items():
         runs = runs_from_table(found.x, y, output=name, groups=groups, total=total)
+        if runs.dim:
+            runs = replace(runs, dim=y.columns.name)
         results.append(indices(runs, goal or ["mean"], method=method, allow_failed=allow_failed))
     emit(results, format, to)

@@ -6,9 +6,9 @@ from itertools import count
 from pathlib import Path
 from typing import Annotated
 
-from gosa_dist._cli.output import say
 from typer import Argument
 
+from gosa_dist._cli.output import say
 from gosa_dist._errors import InputError
 
 _STUDY = """\
@@ -63,7 +63,8 @@ def simulate(load, length, stiffness):
 
 def init(
     path: Annotated[
-        Path, Argument(help="A folder, or the name of the study file, ending in .toml.")
+        Path,
+        Argument(metavar="PATH", help="A folder, or the name of the study file, ending in .toml."),
     ] = Path(),
 ) -> None:
     """Write a commented study and its model, which run as they are. Nothing is overwritten."""

@@ -21,6 +21,7 @@ _MISTAKES = (
     ("[“”‘’„«»]", "Replace the curly quotes with straight ones (\" or ')."),
     ("[\u2212\u2013\u2014]", "Replace the typographic dash with a plain minus (-)."),
     (r"[^\S \t]|[\u200b\ufeff]", "Retype the line: it has a non-breaking or invisible space."),
+    (r"^\s*```", "Remove the code fence, which came with the copied text."),
     (r"^\s*(;|//|%)", "A comment starts with #."),
     (
         r"^\s*(\w+ +\w[\w ]*|[^=]*[^\x00-\x7f][^=]*)=|^\s*\[.*(\w +\w|[^\x00-\x7f]).*\]",

@@ -9,7 +9,7 @@ from typing import Any
 
 from gosa_dist._errors import InputError, suggest
 from gosa_dist._study.files import read_text
-from gosa_dist._study.values import inside, is_number, items, number, plain
+from gosa_dist._study.values import check_name, inside, is_number, items, number, plain
 
 
 def _triangular(low: float, high: float, peak: float) -> dict[str, Any]:
@@ -108,8 +108,11 @@ def read_parameter_file(path: Path) -> list[Parameter]:
         place = f"{path.name}, line {count}"
         with inside(place):
             name, a, b, group, dist = _fields(line)
+            check_name(name, "input")
         bounds = [float(field.lower().replace("d", "e")) for field in (a, b)]
         parameters.append(_parameter(f"{place} ({name})", name, bounds, dist or "unif", group))
+    if not parameters:
+        raise InputError(f"{path.name} is empty. It needs a row 'name, a, b' for each input.")
     return parameters
 
 

@@ -55,7 +55,9 @@ def by_position(columns: Sequence[Cells], outputs: Sequence[int]) -> dict[int, s
     if "eval_id" in names:  # Dakota writes the variables, then the responses
         responses = [at for at, name in enumerate(names) if _RESPONSE.fullmatch(name)]
         reasons = dict.fromkeys(range(min(*outputs, *responses, len(names)), len(names)), "output")
-        reasons |= {at: "Dakota's" for at, n in enumerate(names) if n in ("eval_id", "interface")}
+        reasons |= {
+            at: "written by Dakota" for at, n in enumerate(names) if n in ("eval_id", "interface")
+        }
     status = status_column(columns)
     if status is not None and is_export(columns) and min(outputs) > status:
         reasons = dict.fromkeys(range(status, len(names)), "output")

@@ -105,6 +105,7 @@ def test_a_name_in_a_code_page_is_not_guessed(load):
         ("low = 0.5", "low = .5", "digit on both sides"),
         ("low = 0.5", "low = 5.0D-1", "exponent with e"),
         ("low = 0.5", "low = −0.5", "plain minus"),
+        ("# Étude", "```toml", "Remove the code fence"),
         ("true", "True", "lower case"),
         ("n2 = 8", "n2: 8", "not a colon"),
         ("n2 = 8", "n1 = 8", "already given above"),

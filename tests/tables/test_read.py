@@ -127,7 +127,7 @@ def test_the_same_runs_however_saved(read, how):
     assert_clean(read(SAVED[how]))
 
 
-@pytest.mark.parametrize("how", [how for how in SAVED if isinstance(SAVED[how], str)])
+@pytest.mark.parametrize("how", [how for how in SAVED if "\n" in str(SAVED[how])])
 def test_the_quick_way_through_a_long_table_reads_the_same(read, monkeypatch, how):
     gaps = re.sub(str(RUNS["y"][32]), "", SAVED[how])
     careful = read(gaps)
