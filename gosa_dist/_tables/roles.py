@@ -16,6 +16,7 @@ _COUNTER = re.compile(
     r"|reali[sz]ation|experiment|design|seed|index|idx|unnamed: \d+|n|i|#|)"
     r"[ _.]*(id|no|nr|num(ber)?|#|index|°|)|.*[ _]id"
 )
+_DAKOTAS = ("eval_id", "interface")
 _RESPONSE = re.compile(r"(response_fn|obj_fn|least_sq_term|nln_(in)?eq_con)(_\d+)?")
 _FAILED = re.compile(r"fail|err|crash|time[d _]*out|abort|kill|diverge")
 
@@ -52,16 +53,15 @@ def by_position(columns: Sequence[Cells], outputs: Sequence[int]) -> dict[int, s
     """Return why some columns are no inputs, where the program that wrote them is known."""
     names = [folded(column.name) for column in columns]
     reasons = {}
-    if "eval_id" in names:  # Dakota writes the variables, then the responses
+    if names[0] == "eval_id":  # Dakota writes the variables, then the responses
         responses = [at for at, name in enumerate(names) if _RESPONSE.fullmatch(name)]
-        reasons = dict.fromkeys(range(min(*outputs, *responses, len(names)), len(names)), "output")
-        reasons |= {
-            at: "written by Dakota" for at, n in enumerate(names) if n in ("eval_id", "interface")
-        }
+        reasons = dict.fromkeys(range(min([*outputs, *responses]), len(names)), "output")
+    if "eval_id" in names:
+        reasons |= {at: "Dakota's own" for at, name in enumerate(names) if name in _DAKOTAS}
     status = status_column(columns)
     if status is not None and is_export(columns) and min(outputs) > status:
         reasons = dict.fromkeys(range(status, len(names)), "output")
-        reasons |= {at: "numbers the rows" for at, name in enumerate(names) if name in PLACES}
+        reasons |= {at: "says which run" for at, name in enumerate(names) if name in PLACES}
     if status is not None and columns[status].is_text:
         reasons[status] = "says how the run ended"
     return reasons

@@ -1,6 +1,7 @@
 """Indices as a table of plain text: inputs down, goals across."""
 
 import math
+import re
 import shutil
 import textwrap
 from collections.abc import Iterator
@@ -97,10 +98,17 @@ def _ruled(lines: list[str]) -> str:
 
 
 def _notes(result: xr.Dataset, width: int) -> Iterator[str]:
+    """Yield each goal's note, then once the sentences that every goal has."""
+    notes = {
+        str(goal): re.split(r"(?<=\.) ", " ".join(str(note).split()))
+        for goal, note in zip(result["goal"].values, result["note"].values, strict=True)
+    }
+    first, *others = notes.values()
+    shared = [part for part in first if others and all(part in other for other in others)]
     goals: dict[str, list[str]] = {}
-    for goal, note in zip(result["goal"].values, result["note"].values, strict=True):
-        goals.setdefault(" ".join(str(note).split()), []).append(str(goal))
-    for note, names in goals.items():
+    for goal, parts in notes.items():
+        goals.setdefault(" ".join(part for part in parts if part not in shared), []).append(goal)
+    for note, names in (*goals.items(), (" ".join(shared), ["Every goal"])):
         if note:
             text = printable(f"{', '.join(names)}: {note}")
             yield from textwrap.wrap(text, width, subsequent_indent="  ", break_on_hyphens=False)

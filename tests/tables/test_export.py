@@ -110,6 +110,12 @@ def test_the_terminal_table_ranks_and_explains(results, monkeypatch):
     assert all(part in text for part in ("Total order", "Groups", "over the 2 values of time"))
 
 
+def test_what_every_goal_notes_is_printed_once(results):
+    notes = ("goal", ["Few runs. Two failed.", "Two failed."])
+    text = format_indices([results[0].assign(note=notes)], "table")
+    assert text.endswith("\nmean: Few runs.\nEvery goal: Two failed.")
+
+
 def test_a_narrow_terminal_gets_one_block_for_each_goal(results, monkeypatch):
     monkeypatch.setenv("COLUMNS", "45")
     text = format_indices([results[0].assign_coords(input=["a\x1b[2J", "b", "c"])], "table")
