@@ -2,19 +2,25 @@
 
 import dis
 from collections.abc import Iterator
+from itertools import takewhile
 from types import CodeType
 from typing import Any
 
 WHOLE = object()
 """Ends a written path whose last key is not known: any part of the object may change."""
 
+CALLED = object()
+"""Ends a path at a method that, if the object is a plain container, changes it."""
+
 _MUTATORS = {
     *("add", "append", "appendleft", "clear", "discard", "extend", "insert", "pop", "popitem"),
-    *("popleft", "put", "remove", "setdefault", "update", "write"),
+    *("popleft", "put", "remove", "setdefault", "update"),
 }
 _NOISE = {"PUSH_NULL", "EXTENDED_ARG", "NOP", "RESUME", "PRECALL"}
 _JUMPS = {*dis.hasjrel, *dis.hasjabs}
 _CONSTANTS = ("LOAD_CONST", "LOAD_SMALL_INT")
+_SHARED = ("LOAD_GLOBAL", "LOAD_DEREF")
+_PLAIN_LOADS = (*_SHARED, *_CONSTANTS, "LOAD_FAST")
 
 
 def nested_code(code: CodeType) -> Iterator[CodeType]:
@@ -39,24 +45,34 @@ def operations(code: CodeType) -> list[tuple[str, Any]]:
 def written_paths(code: CodeType) -> Iterator[tuple[str, tuple[object, ...]]]:
     """Yield each variable that the code writes to, with the keys and attributes on the way.
 
-    `state["calls"] += 1` gives ("state", ("calls",)), `log.append(x)` gives ("log", (WHOLE,)),
+    `state["calls"] += 1` gives ("state", ("calls",)), `log.append(x)` gives ("log", (CALLED,)),
     and a `global` or `nonlocal` variable that is assigned has an empty path.
     """
     for part in nested_code(code):
-        steps = _steps(part)
+        steps = _steps(part, but={"EXTENDED_ARG", "NOP"})
         for i, step in enumerate(steps):
             if step.opname in ("STORE_GLOBAL", "STORE_DEREF"):
                 yield step.argval, ()
-            elif step.opname.startswith(("LOAD_GLOBAL", "LOAD_DEREF", "LOAD_FAST")) or (
-                step.opname == "STORE_FAST_LOAD_FAST"
-            ):
+            elif step.opname in _SHARED or "LOAD_FAST" in step.opname:
                 name = step.argval[-1] if isinstance(step.argval, tuple) else step.argval
                 if path := _written_path(steps, i + 1):
                     yield name, path
 
 
-def _steps(code: CodeType) -> list[dis.Instruction]:
-    return [step for step in dis.get_instructions(code) if step.opname not in _NOISE]
+def passed_names(code: CodeType) -> Iterator[tuple[str, int, str]]:
+    """Yield (callee, position, variable) for the plain variables that open a call's arguments."""
+    for part in nested_code(code):
+        steps = _steps(part)
+        for i, callee in enumerate(steps):
+            if callee.opname in _SHARED:
+                plain = takewhile(lambda s: s.opname.startswith(_PLAIN_LOADS), steps[i + 1 : i + 9])
+                for position, step in enumerate(plain):
+                    if step.opname in _SHARED:
+                        yield callee.argval, position, step.argval
+
+
+def _steps(code: CodeType, but: set[str] = _NOISE) -> list[dis.Instruction]:
+    return [step for step in dis.get_instructions(code) if step.opname not in but]
 
 
 def _name(step: dis.Instruction) -> str:
@@ -69,7 +85,7 @@ def _written_path(steps: list[dis.Instruction], i: int) -> tuple[object, ...]:
     while i + 1 < len(steps):
         step, following = steps[i], steps[i + 1]
         if _name(step) == "LOAD_ATTR" and step.argval in _MUTATORS:
-            return (*path, WHOLE)
+            return (*path, CALLED)
         if step.opname == "STORE_ATTR":
             return (*path, step.argval)
         if (step.opname, step.arg, following.opname) == ("COPY", 1, "LOAD_ATTR"):

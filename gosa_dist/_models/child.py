@@ -16,7 +16,7 @@ from gosa_dist._errors import GosaError
 from gosa_dist._models.runner import processes
 from gosa_dist._models.runner.job import Fault, Job, Workspace
 from gosa_dist._models.runner.keeper import readable
-from gosa_dist._models.runner.serve import LENGTH, RING, Order
+from gosa_dist._models.runner.serve import LENGTH, RING
 
 POLL = 0.1
 MAX_STDOUT = 2_000_000_000
@@ -47,7 +47,7 @@ class Child:
         self._code: int | None = None
         self._read = self._printed = 0
         self._since = time.monotonic()
-        self._closed = self._idle = False
+        self.closed = self._idle = False
         env = {**os.environ, **dict.fromkeys(_THREADS if threads else (), str(threads))}
         start = _START.format(str(Path(__file__).parents[2]), readable.__module__)
         flags = ["-P", "-B"] if job.is_python or not processes.LINUX else ["-P", "-S"]
@@ -75,7 +75,7 @@ class Child:
     @property
     def alive(self) -> bool:
         """Whether the runner waits for an order."""
-        return not self._closed and self._code is None and not readable([self._bell], 0)
+        return not self.closed and self._code is None and not readable([self._bell], 0)
 
     def load(self, timeout: float | None, tick: Callable[[], None]) -> Fault | None:
         """Have the model loaded, and return the fault if that fails."""
@@ -170,8 +170,8 @@ class Child:
 
     def close(self) -> None:
         """End both processes. An idle Python model gets a moment to run its exit handlers."""
-        if not self._closed:
-            self._closed = True
+        if not self.closed:
+            self.closed = True
             os.close(self._orders)
             if self._idle and self._code is None and self._job.is_python:
                 readable([self._bell], 1.0)

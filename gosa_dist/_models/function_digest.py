@@ -1,13 +1,13 @@
 """A digest of a function object: its code, and the helpers and values that it uses."""
 
 import ast
+import dataclasses
 import inspect
 import linecache
-import sys
 import warnings
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from itertools import pairwise
 from pathlib import PurePath
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -15,8 +15,15 @@ from typing import Any
 import numpy as np
 
 from gosa_dist._models import local, sources
-from gosa_dist._models.bytecode import WHOLE, nested_code, operations, written_paths
-from gosa_dist._models.functions import is_local_module
+from gosa_dist._models.bytecode import (
+    CALLED,
+    WHOLE,
+    nested_code,
+    operations,
+    passed_names,
+    written_paths,
+)
+from gosa_dist._models.functions import is_local_module, is_own
 
 _PLAIN = (type(None), bool, int, float, complex, str, range, slice, type(...), PurePath)
 # Objects from these modules change as they are used, and are known by their type alone.
@@ -24,6 +31,7 @@ _STATEFUL = (
     *("random", "numpy.random", "threading", "_thread", "queue", "multiprocessing", "logging"),
     *("_io", "tempfile", "unittest.mock", "distributed", "concurrent", "weakref", "tqdm"),
 )
+_GLOBAL_OPERATIONS = ("LOAD_GLOBAL", "LOAD_NAME", "STORE_GLOBAL")
 _MAX_DEPTH = 60
 
 
@@ -45,7 +53,7 @@ class FunctionDigest:
     def __init__(self, function: Callable[..., Any]) -> None:
         self.modules: set[str] = set()
         self._written: set[tuple[int, object]] = set()
-        self._names: set[str] = set()
+        self._names = {"__call__"}
         self._code: dict[CodeType, str] = {}
         self._entry = function
         known = None
@@ -80,6 +88,7 @@ class FunctionDigest:
         if isinstance(item, FunctionType):
             return self._function(item, depth)
         if isinstance(item, MethodType):
+            self._names.add(getattr(item, "__name__", ""))
             return [self._digest(part, depth) for part in (item.__self__, item.__func__)]
         if isinstance(item, ModuleType):
             return self._module(item, depth)
@@ -103,32 +112,32 @@ class FunctionDigest:
         ]
 
     def _function(self, function: FunctionType, depth: int) -> object:
-        own = function is self._entry or _is_own(function.__globals__.get("__name__"))
-        cells = dict(zip(function.__code__.co_freevars, function.__closure__ or (), strict=True))
+        code, scope = function.__code__, function.__globals__
+        cells = dict(zip(code.co_freevars, function.__closure__ or (), strict=True))
         closed = {}
         for name, cell in cells.items():
             with suppress(ValueError):
                 closed[name] = cell.cell_contents
-        if not own:  # A library's function, perhaps wrapped around one of the user's.
+        if not (function is self._entry or is_own(scope.get("__name__"))):
+            # A library's function, perhaps wrapped around one of the user's.
             return function.__qualname__, self._members(None, closed, depth)
         self.modules.add(function.__module__ or "")
-        scope = function.__globals__
-        steps = [step for code in nested_code(function.__code__) for step in operations(code)]
-        used = sorted({name for op, name in steps if op in ("LOAD_GLOBAL", "LOAD_NAME")})
-        self._names |= {name for op, name in steps if op in ("LOAD_ATTR", "IMPORT_FROM")}
+        steps = [step for part in nested_code(code) for step in operations(part)]
+        self._names |= {name for op, name in steps if op == "LOAD_ATTR"}
+        used = {name: scope.get(name) for op, name in steps if op in _GLOBAL_OPERATIONS}
         defaults = _defaults(function)
-        for name, path in written_paths(function.__code__):
-            if name in cells:
-                self._note_write(cells[name], {"": closed.get(name)}, ("", *path))
-            else:
-                owner = defaults if name in defaults else scope
-                self._note_write(owner, owner, (name, *path))
-        closed = {k: v for k, v in closed.items() if (id(cells[k]), "") not in self._written}
+        values = {**used, **closed, **defaults}
+        for name, path in _writes(code, values):
+            if path:
+                self._note_write(values[name], path)
+            elif name not in defaults:
+                self._written.add((id(cells[name]), WHOLE) if name in cells else (id(scope), name))
+        closed = {k: v for k, v in closed.items() if (id(cells[k]), WHOLE) not in self._written}
         return (
-            self._code_digest(function.__code__),
+            self._code_digest(code),
             self._members(None, defaults, depth),
             self._members(None, closed, depth),
-            self._members(scope, {name: scope[name] for name in used if name in scope}, depth),
+            self._members(scope, dict(sorted(used.items())), depth),
             self._imported(steps, scope.get("__package__") or ""),
         )
 
@@ -144,48 +153,52 @@ class FunctionDigest:
         self.modules |= found.keys()
         return [sources.file_digest(path) for path in found.values()]
 
-    def _note_write(self, owner: object, members: Any, path: tuple[object, ...]) -> None:
+    def _note_write(self, owner: Any, path: tuple[object, ...]) -> None:
         """Follow a written path from `owner`, and remember the last holder and key on it."""
-        for key, following in pairwise(path):
+        for key in path[:-1]:
             try:
-                owner = members[key]
+                plain = isinstance(owner, list | tuple | np.ndarray)
+                members = owner if isinstance(owner, dict) else getattr(owner, "__dict__", {})
+                owner = owner[key] if plain else dict(members)[key]  # type: ignore[call-overload]
             except (LookupError, TypeError):
                 return
-            if following is WHOLE and isinstance(owner, ModuleType | type):
-                return  # np.add(...) and np.append(...) only look like writes.
-            plain = isinstance(owner, dict | list | tuple | np.ndarray)
-            members = owner if plain else getattr(owner, "__dict__", {})
-            members = dict(members) if isinstance(members, dict) else members
-        self._written.add((id(owner), path[-1]))
+        if path[-1] is not CALLED:
+            self._written.add((id(owner), path[-1]))
+            if isinstance(members := getattr(owner, "__dict__", None), dict):
+                self._written.add((id(members), path[-1]))
+        elif isinstance(owner, list | dict | set | deque):  # np.add only looks like a write.
+            self._written.add((id(owner), WHOLE))
 
     def _module(self, module: ModuleType, depth: int) -> object:
         if not (is_local_module(module) or module.__name__ == "__main__"):
             return module.__name__
         self.modules.add(module.__name__)
         used = {k: v for k, v in sorted(vars(module).items()) if k in self._names}
-        used = {k: v for k, v in used.items() if (id(vars(module)), k) not in self._written}
-        return self._members(module, used, depth)
+        return self._members(vars(module), used, depth)
 
     def _class(self, kind: type, depth: int) -> object:
-        if not _is_own(kind.__module__):
+        if not is_own(kind.__module__):
             return kind.__qualname__
         members = {
             name: getattr(member, "fget", None) or getattr(member, "func", member)
             for name, member in vars(kind).items()
-            if not name.startswith(("__", "_abc_")) or name in ("__call__", "__getitem__")
+            if not name.startswith(("__", "_abc_")) or _is_written_method(member, kind)
         }
+        if dataclasses.is_dataclass(kind):
+            fields = dataclasses.fields(kind)
+            members[""] = [(field.name, field.default, field.default_factory) for field in fields]
         return self._members(kind, members, depth), self._digest(kind.__bases__, depth)
 
     def _instance(self, item: Any, depth: int) -> object:
         kind = type(item)
         if kind.__module__.startswith(_STATEFUL) or isinstance(item, Iterator):
             return kind.__qualname__
-        if wrapped := inspect.getattr_static(item, "__wrapped__", None):
-            return self._digest(getattr(item, "__wrapped__", wrapped), depth)
-        if _is_own(kind.__module__) and hasattr(item, "__dict__"):
+        if is_own(kind.__module__) and hasattr(item, "__dict__"):
             self._note_own_writes(item)
             state = {k: v for k, v in sorted(vars(item).items()) if not _is_cached(kind, k)}
             return self._digest(kind, depth), self._members(item, state, depth)
+        if inspect.getattr_static(item, "__wrapped__", None):
+            return self._digest(getattr(item, "__wrapped__", None), depth)
         try:
             with warnings.catch_warnings(action="ignore"):
                 recipe = item.__reduce_ex__(4)
@@ -200,14 +213,10 @@ class FunctionDigest:
         """Remember what an object's methods write to it, once it is built."""
         for kind in type(item).__mro__:
             for name, method in vars(kind).items():
-                called = name == "__call__" or name in self._names or method is self._method()
-                if isinstance(method, FunctionType) and called and name != "__init__":
+                if isinstance(method, FunctionType) and name in self._names - {"__init__"}:
                     for root, path in written_paths(method.__code__):
-                        if (root,) == method.__code__.co_varnames[:1]:
-                            self._note_write(None, {root: item}, (root, *path))
-
-    def _method(self) -> object:
-        return getattr(self._entry, "__func__", None)
+                        if path and (root,) == method.__code__.co_varnames[:1]:
+                            self._note_write(item, path)
 
     def _code_digest(self, code: CodeType) -> str:
         if code not in self._code:
@@ -220,10 +229,23 @@ def _is_cached(kind: type, name: str) -> bool:
     return type(getattr(kind, name, None)).__name__ == "cached_property"
 
 
-def _is_own(module: str | None) -> bool:
-    """Code from a script, a notebook, a local file, or no importable module at all."""
-    found = sys.modules.get(module or "")
-    return found is None or module == "__main__" or is_local_module(found)
+def _is_written_method(member: object, kind: type) -> bool:
+    """Tell a special method that the user wrote from one that Python generated."""
+    if not isinstance(member, FunctionType) or not is_own(member.__globals__.get("__name__")):
+        return False
+    generated = dataclasses.is_dataclass(kind) or issubclass(kind, tuple)
+    return not (generated and member.__code__.co_filename == "<string>")
+
+
+def _writes(code: CodeType, values: dict[str, Any]) -> Iterator[tuple[str, tuple[object, ...]]]:
+    """Yield what the code writes to among `values`, by itself or by passing one to a helper."""
+    yield from ((name, path) for name, path in written_paths(code) if name in values)
+    for callee, position, name in passed_names(code):
+        if isinstance(helper := values.get(callee), FunctionType) and name in values:
+            parameters = helper.__code__.co_varnames[: helper.__code__.co_argcount]
+            for root, path in written_paths(helper.__code__):
+                if path and (root,) == parameters[position : position + 1]:
+                    yield name, path
 
 
 def _defaults(function: FunctionType) -> dict[str, Any]:

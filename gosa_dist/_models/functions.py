@@ -6,15 +6,19 @@ import io
 import os
 import sys
 import threading
+import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from gosa_dist._errors import InputError
+from gosa_dist._errors import GosaWarning, InputError
 from gosa_dist._models import sources
+from gosa_dist._models.runner import loader
 
 _BY_VALUE = threading.Lock()
+_CACHED = type(functools.cache(len))
+_LOCKS = {type(make()): make for make in (threading.Lock, threading.RLock)}
 
 
 def name_of(function: Any) -> str:
@@ -26,6 +30,12 @@ def is_local_module(module: object) -> bool:
     """Tell whether a module is the user's own source file, which a worker may lack."""
     file = vars(module).get("__file__") if type(module) is ModuleType else None
     return isinstance(file, str) and file.endswith(".py") and sources.is_local(file)
+
+
+def is_own(module: str | None) -> bool:
+    """Tell code from a script, a notebook, a local file or no module from a library's."""
+    found = sys.modules.get(module or "")
+    return found is None or module == "__main__" or is_local_module(found)
 
 
 def dumps(function: Callable[..., Any]) -> bytes:
@@ -43,19 +53,27 @@ def dumps(function: Callable[..., Any]) -> bytes:
             for module in own:
                 cloudpickle.register_pickle_by_value(module)
             return _pickle(function)
-        except Exception:
-            pass  # A module holds a lock, a file or the like: workers import its source instead.
+        except Exception as error:
+            obstacle = error
         finally:
             for module in own:
                 cloudpickle.unregister_pickle_by_value(module)
     try:
-        return _pickle(function)
+        pickled = _pickle(function)
     except Exception as error:
         raise InputError(
             f"The function {name_of(function)} cannot be sent to a worker: {error}. Create that "
             'object inside the function, name the function as "model.py:simulate", or run with '
             'cluster="serial" and no timeout.'
         ) from None
+    warnings.warn(
+        f"The function {name_of(function)} uses an object that cannot be sent to a worker "
+        f"({obstacle}), so workers import your modules afresh. They do not see variables that "
+        "were set in those modules after the import.",
+        GosaWarning,
+        stacklevel=2,
+    )
+    return pickled
 
 
 def _pickle(function: Callable[..., Any]) -> bytes:
@@ -64,12 +82,10 @@ def _pickle(function: Callable[..., Any]) -> bytes:
     class Pickler(cloudpickle.Pickler):
         def reducer_override(self, item: Any) -> Any:
             # A cached function pickles by name, which a worker cannot find in a notebook.
-            if type(item) is type(functools.cache(len)) and (
-                item.__module__ == "__main__" or is_local_module(sys.modules.get(item.__module__))
-            ):
-                from gosa_dist._models.runner.loader import cached
-
-                return cached, (item.__wrapped__, item.cache_parameters())
+            if type(item) is _CACHED and is_own(item.__module__):
+                return loader.cached, (item.__wrapped__, item.cache_parameters())
+            if type(item) in _LOCKS:
+                return _LOCKS[type(item)], ()
             return super().reducer_override(item)
 
     stream = io.BytesIO()

@@ -20,6 +20,10 @@ Tick = Callable[[], None]
 class Host(Protocol):
     workspace: Workspace | None
 
+    @property
+    def running(self) -> bool:
+        """False once a crash or a timeout has ended the model's process."""
+
     def load(self, tick: Tick) -> Fault | None:
         """Have the model loaded, or return why it cannot be."""
 
@@ -36,6 +40,10 @@ class ChildHost:
         self.workspace: Workspace | None = None
         self._package, self._threads = package, threads
         self._child: Child | None = None
+
+    @property
+    def running(self) -> bool:
+        return bool(self._child and not self._child.closed)
 
     def load(self, tick: Tick) -> Fault | None:
         if not (self.workspace and os.path.isdir(self.workspace.root)):
@@ -62,6 +70,8 @@ class ChildHost:
 
 class OwnHost:
     """Calls a Python function in this process, where a debugger can follow it."""
+
+    running = True
 
     def __init__(self, package: Package) -> None:
         self.workspace: Workspace | None = None

@@ -125,6 +125,8 @@ class Work:
             raise GosaError(fault.reason)
         runs, workspace = self.batch.runs[lot.rows], self.host.workspace
         folder = workspace.folder(int(runs[0])) if workspace else ""
+        if workspace and not self.host.running:  # The runner had no time to do this.
+            workspace.set_logs_aside(int(runs[0]))
         if fault.outside and lot.signals < len(PAUSES):
             self.lots.append(replace(lot, signals=lot.signals + 1))
         elif lot.retries < self.package.retries:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -70,11 +71,12 @@ class Workspace:
         return "\n".join(f"{title}:\n{text}" for title, text in parts.items() if text)
 
     def set_logs_aside(self, run: int) -> None:
-        """Move the logs into the run's folder, where a failed run is examined."""
+        """Move the logs into the run's folder, if it has one and they are not there yet."""
         for log in (self.stdout, self.stderr):
-            name = os.path.basename(log)
-            if os.path.isdir(self.folder(run)) and os.path.exists(log):
-                os.replace(log, f"{self.folder(run)}/gosa-{name}")
+            target = f"{self.folder(run)}/gosa-{os.path.basename(log)}"
+            if not os.path.exists(target):
+                with suppress(OSError):
+                    os.replace(log, target)
 
 
 class Job(Protocol):

@@ -117,6 +117,8 @@ class _Launcher:
         for log in (self.workspace.stdout, self.workspace.stderr):
             if os.path.exists(log):
                 os.unlink(log)
+        if os.path.exists(folder):  # Left by an attempt that was cut short.
+            remove(folder)
         if os.path.isdir(self.copies):
             shutil.copytree(self.copies, folder, copy_function=shutil.copy)
         else:

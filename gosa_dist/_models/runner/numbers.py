@@ -12,7 +12,7 @@ from gosa_dist._models.runner.job import Fault
 _DECIMAL = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[edq]([-+]?\d+))?", re.I | re.A)
 # Fortran drops the letter to make room for a third digit.
 _NO_LETTER = re.compile(r"([-+]?(?:\d+\.\d*|\.\d+))([-+]\d{3})", re.A)
-_HEX = re.compile(r"[-+]?0x[\da-f]+\.?[\da-f]*p[-+]?\d{1,3}", re.I | re.A)
+_HEX = re.compile(r"[-+]?0x[\da-f]+\.?[\da-f]*p[-+]?\d+", re.I | re.A)
 _NAN = re.compile(r"[-+]?(?:[qs]?nan[qs]?(?:\(\w*\))?|1\.#(?:ind|[qs]nan)\d*)", re.I)
 _INFINITY = re.compile(r"[-+]?(?:inf(?:inity)?|1\.#inf\d*)", re.I)
 LOOKS_NUMERIC = re.compile(r"[-+\u2212]?(?:\.?\d|nan[qs]?\b|inf(?:inity)?\b)|\*\*", re.I)
@@ -24,7 +24,10 @@ def read_number(text: str, name: str) -> float:
     if parts := _DECIMAL.fullmatch(text) or _NO_LETTER.fullmatch(text):
         return finite(float(f"{parts[1]}e{parts[2] or 0}"), name)
     if _HEX.fullmatch(text):
-        return float.fromhex(text)
+        try:
+            return float.fromhex(text)
+        except OverflowError:
+            return finite(math.inf, name)
     if _NAN.fullmatch(text) or _INFINITY.fullmatch(text):
         return finite(math.nan if _NAN.fullmatch(text) else math.inf, name)
     if "**" in text:

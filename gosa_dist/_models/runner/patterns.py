@@ -44,19 +44,26 @@ def _whole(match: re.Match[str], name: str) -> str | Fault:
     text, start = match.string, match.start(1) + captured.index(number)
     end = start + len(number)
     before, after = text[max(start - 4, 0) : start], text[end : end + 8]
-    if number[0] in "+-":
-        cut = "." not in number and _MANTISSA_BEFORE.search(before)
-    else:
-        cut = _BEGAN_BEFORE.search(before)
-    # A comma between digits may be decimal, unless the regex names it as a separator.
-    comma_after = end == match.end() and "." not in number and re.match(r",\d", after)
-    comma_before = start == match.start() and "." not in number and re.search(r"\d,\Z", before)
-    if cut or comma_after or comma_before or _GOES_ON.match(after):
+    # Unless the regex names it as a separator, a comma between digits may be in the number.
+    at_comma = "," not in match.re.pattern and _cut_at_comma(before, number, after)
+    if at_comma or _began_before(before, number) or _GOES_ON.match(after):
         return Fault(
             f"the regex of output {name} captures only part of a number",
             f"It took {number!r} from {_line(text, start)!r}. Capture the number with (\\S+).",
         )
     return number
+
+
+def _began_before(before: str, number: str) -> bool:
+    if number[0] in "+-":  # It may be an exponent.
+        return "." not in number and bool(_MANTISSA_BEFORE.search(before))
+    return bool(_BEGAN_BEFORE.search(before))
+
+
+def _cut_at_comma(before: str, number: str, after: str) -> bool:
+    if re.match(r",\d", after) and "." not in number:
+        return True
+    return bool(re.search(r"\d,\Z", before) and re.fullmatch(r"[^.]*|\d{3}\..*", number))
 
 
 def _passed_over(

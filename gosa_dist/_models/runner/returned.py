@@ -30,8 +30,8 @@ class Returned:
         values = {name: _single(value, name) for name, value in named.items()}
         axes = {}
         for name, axis in given_axes.items():
-            series = [_series(values[name]), _series(_single(axis, self.axes[name]))]
-            values[name], axes[name] = self.readers[name].along(*series, name)
+            axis = _series(_single(axis, self.axes[name]))
+            values[name], axes[name] = self.readers[name].along(_series(values[name]), axis, name)
         return values, {name: axis for name, axis in axes.items() if axis is not None}
 
     def many(self, result: Any, n: int) -> tuple[dict[str, Any], dict[str, Any], dict[str, Any]]:

@@ -32,7 +32,7 @@ def read_rows(lines: Iterable[str], columns: Sequence[int | str], name: str) -> 
         shape = [True] * len(first)
         yield [first[place] for place in places]
     for line in rest:
-        cells = _split(line, separator)
+        cells = _split(line, separator, len(first))
         numeric = [bool(LOOKS_NUMERIC.match(cell)) for cell in cells]
         if line.lstrip()[0] in _COMMENT or (names and cells == first):
             continue
@@ -57,17 +57,16 @@ def _may_be_row(line: str, numeric: list[bool], shape: list[bool] | None) -> boo
     return 2 * sum(numeric) > len(numeric) or (numeric[0] and (shape is None or shape[0]))
 
 
-def _split(line: str, separator: str | None) -> list[str]:
-    if separator is None:
-        if '"' in line:
-            return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
-        return line.split()
-    line = line.strip(" \r\n").removesuffix(separator)
-    if '"' in line:
+def _split(line: str, separator: str | None, width: int = 0) -> list[str]:
+    """Return a line's cells. A separator may end the line, after `width` cells."""
+    if separator is None and '"' in line:
+        return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
+    if separator and '"' in line:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     else:
         cells = line.split(separator)
-    return [cell.strip() for cell in cells]
+    cells = [cell.strip() for cell in cells]
+    return cells[:-1] if len(cells) > max(width, 1) and not cells[-1] else cells
 
 
 def _find_header(lines: Iterator[str], names: list[str], name: str) -> tuple[str | None, list[str]]:
@@ -96,7 +95,7 @@ def _find_row(lines: Iterator[str], name: str) -> tuple[str | None, list[str]]:
             cells = _split(line, separator) if separator is None or separator in line else []
             if cells and all(map(is_number, cells)) and set(line.strip()) != {"*"}:
                 return separator, cells
-        if all(LOOKS_NUMERIC.match(cell) for cell in line.split()) and re.search(r"\d", line):
+        if LOOKS_NUMERIC.match(line.lstrip()) and not line.lstrip().startswith("*"):
             raise Fault(
                 f"the table of output {name} has a row that does not fit",
                 f"{line.strip()!r:.200} is not a row of numbers. If it is a title, set skip.",

@@ -62,7 +62,9 @@ class Template:
             parts += [text[end : mark.start()], part]
             end = mark.end()
         for half in _HALF_MARK.finditer(_MARK.sub(lambda mark: "_" * len(mark[0]), text)):
-            if (name := _normal(half[1] or half[2] or "")) in positions:
+            line = text[text.rfind("\n", 0, half.start()) + 1 :].partition("\n")[0]
+            name = _normal(half[1] or half[2] or "")
+            if name in positions and line.count("{") != line.count("}"):
                 raise InputError(
                     f"{_place(where, text, half.start())}: {half[0]} lacks a brace. "
                     f"Write {{{{ {name} }}}}."
