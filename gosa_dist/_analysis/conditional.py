@@ -69,7 +69,7 @@ def _at_points(request: Request) -> list[Curve]:
     return curves
 
 
-def _fit(y: Floats, x: Floats, start: int, helds: Sequence[Held | None]) -> list[Floats]:
+def _fit(y: Floats, x: Floats, helds: Sequence[Held | None]) -> list[Floats]:
     thetas = [held.fit(held.prepare(y[..., c])) if held else x for c, held in enumerate(helds)]
     return [x[:, 0], *thetas]
 

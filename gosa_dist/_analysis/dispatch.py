@@ -6,6 +6,7 @@ from importlib import import_module
 from numbers import Integral
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from gosa_dist._analysis.estimate import Estimate, Request, Subset
@@ -44,7 +45,7 @@ def indices(
     for message in gaps:
         warnings.warn(message, GosaWarning, stacklevel=3)
     for goal, estimate in zip(held, estimates, strict=True):
-        if set(estimate.method.values()) - set(NESTED):
+        if set(estimate.method.values()) - {*NESTED, "exact"}:
             estimate.warnings += too_few(goal, len(y), "runs of the sample", "n1")
         estimate.warnings = list(dict.fromkeys([*goal.undefined, *estimate.warnings]))
         for message in estimate.warnings:
@@ -80,4 +81,12 @@ def _estimate(request: Request, method: str) -> Sequence[Estimate]:
             f'Too few conditioning points are done for the method "{method}". Resume or extend '
             'the campaign, or use the method "sample", which needs none.'
         )
+    everything = tuple(range(len(request.runs.columns)))
+    if everything in request.subsets and method != "sample":
+        for goal, estimate in zip(request.goals, estimates, strict=True):
+            if everything not in estimate.index:
+                estimate.put(everything, "exact", np.ones((3, len(goal.held))))
+                estimate.notes.append(
+                    "The group of every input has the index 1 if the model has no noise."
+                )
     return estimates

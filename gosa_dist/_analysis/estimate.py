@@ -15,7 +15,10 @@ Subset = tuple[int, ...]
 
 
 def compute(scheduler: Any, *graphs: Any) -> tuple[Any, ...]:
-    """Compute Dask collections on the scheduler asked for, never on a default client."""
+    """Compute Dask collections on the scheduler asked for, never on a default client.
+
+    They must be all arrays or all delayed: Dask can return a mixture out of order.
+    """
     return dask.compute(*graphs, scheduler=scheduler or "threads")
 
 

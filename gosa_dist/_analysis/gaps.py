@@ -31,19 +31,20 @@ def count(runs: Runs, conditional: bool) -> Counts:
 def check_gaps(runs: Runs, method: str, allow_failed: bool) -> list[str]:
     """Return the warnings about missing runs, or refuse if too many of them failed."""
     sample, every = count(runs, False), count(runs, method not in ("sample", "emulator"))
+    stored = runs.sampler is not None
+    mend = "Retry them with `gosa resume --retry-failed`" if stored else "Fill in those rows"
     for counts in (every, sample) if method == "auto" else (every,):
         if counts.done and _failed_share(counts) > _MOST_FAILED and not allow_failed:
             raise GosaError(
                 f"{_failures(counts)}, which is over {_MOST_FAILED:.0%}. Indices would describe "
-                "only the inputs for which the model works. Mend the model and retry them "
-                "(`gosa resume --retry-failed`), or accept that with --allow-failed "
+                f"only the inputs for which the model works. {mend}, or accept that with --allow-failed "
                 "(in Python, allow_failed=True)."
             )
     if sample.done < 2:
         raise GosaError(
             f"Indices need at least 2 runs of the sample, and it has {sample.done} done, "
             f"{sample.failed:,} failed and {sample.pending:,} pending. "
-            + ("Run the campaign first." if sample.pending else "`gosa status` shows why.")
+            + ("Run the campaign first." if sample.pending else f"{mend}.")
         )
     messages = []
     if every.failed:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gosa_dist._analysis.estimate import Goal, compute
-from gosa_dist._analysis.reducer import PILOT, pilot
+from gosa_dist._analysis.reducer import PILOT, blocks, pool
 from gosa_dist._analysis.runs import Floats, Runs
 from gosa_dist._contrasts import Contrast, Held, NoRisk, Undefined, parse_goal
 from gosa_dist._errors import GosaError, InputError
@@ -44,7 +44,8 @@ def hold_goals(
         raise GosaError(f"Indices need at least 2 runs with a finite {runs.output!r}.")
     tried = [[_hold(contrast, column) for column in y.T] for contrast in contrasts]
     if nested and any(isinstance(each, NoRisk) for row in tried for each in row):
-        more = np.concatenate([y, pilot(runs, scheduler)])
+        singles = tuple((k,) for k in range(len(runs.columns)))
+        more = pool(runs, blocks(runs, singles, scheduler), scheduler).done
         tried = [
             [_hold(contrast, more[:, c]) if isinstance(x, NoRisk) else x for c, x in enumerate(row)]
             for contrast, row in zip(contrasts, tried, strict=True)

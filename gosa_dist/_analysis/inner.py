@@ -55,7 +55,7 @@ def left_risk(held: Held, z: Floats, x: Floats | None, ordered: bool, points: in
         if not shared.score < previous:
             break
         previous = shared.score
-        if shared.score < best.score or best.carriers < 1 <= shared.carriers / 4 and 0:
+        if shared.score < best.score:
             best = shared
     return best
 

@@ -1,22 +1,23 @@
 """One subset's risks: scored slab by slab, and then averaged over its conditioning points."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import dask
 import numpy as np
 
-from gosa_dist._analysis.inner import left_risk
-from gosa_dist._analysis.quadrature import Marginals, Rule
-from gosa_dist._analysis.reducer import Block
-from gosa_dist._analysis.runs import Floats
-from gosa_dist._contrasts import Held, Undefined
+from gosa_dist._analysis.inner import Left, left_risk
+from gosa_dist._analysis.quadrature import Marginal, Rule, rules, unseen
+from gosa_dist._analysis.reducer import Block, Pool
+from gosa_dist._analysis.runs import Floats, Ints
+from gosa_dist._analysis.tails import Tail, split
+from gosa_dist._contrasts import Held, Undefined, or_raise
 
 _KEPT = 2**14  # points whose scores are kept one by one; beyond, those of stretches of points
 _STRETCHES = 64
 _COLUMNS = 256
-_REPLICATES = 16
+_REPLICATES = 8
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,25 @@ class Target:
     component: int
     theta: Floats
 
+    def losses(self, y: Floats) -> Floats:
+        """Return the loss of this component's outputs at theta, and 0 for a missing run."""
+        z = self.held.prepare(y)
+        return np.where(np.isnan(z), 0, self.held.loss(z, self.theta))
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What the subsets have in common."""
+
+    targets: Sequence[Target]
+    ordered: Sequence[bool]
+    """For each input, False if it is a category."""
+    marginals: Sequence[Marginal]
+    """For each input, or empty if they are not known."""
+    shared: bool
+    """Whether every point has the same inner runs."""
+    pool: Pool
+
 
 @dataclass(frozen=True)
 class Risks:
@@ -36,24 +56,28 @@ class Risks:
     """(2,)."""
     deviations: Floats
     """(2, k): independent contributions to their errors."""
-    doubt: float = 0.0
-    """The bias that the second may have."""
-    carriers: float = np.inf
+    freedom: float
+    """Degrees of freedom in the deviations, at most."""
+    doubt: float
+    """The bias that the second mean may have."""
+    silent: float
+    """The share of a group's points whose outputs differ, and yet leave no loss."""
+    carriers: float
     """Runs in the goal's tail that each conditional fit rests on."""
-    shift: Any = 0.0
-    """(2,): what the weights changed."""
-    freedom: float = np.inf
+    points: int
+    n2: int
 
 
 @dataclass(frozen=True)
-class _Plan:
-    targets: Sequence[Target]
-    ordered: Sequence[bool]
-    shared: bool
-    """Whether every point has the same inner runs."""
-    marginals: Marginals | None
+class _Shape:
+    subset: tuple[int, ...]
     points: int
-    stretch: int
+    n2: int
+
+    @property
+    def stretch(self) -> int:
+        many = self.points > _KEPT
+        return 2 ** ((self.points // _STRETCHES).bit_length() - 1) if many else 1
 
 
 @dataclass(frozen=True)
@@ -63,90 +87,22 @@ class _Scores:
     columns: Floats
     """(2, group): sums of both losses over the points, for groups of inner runs."""
     carriers: float
+    silent: int
+    """Points whose outputs differ, and yet leave no loss."""
 
 
-_Slab = tuple[Floats, Floats, list[_Scores | str]]
+@dataclass(frozen=True)
+class _Slab:
+    x: Floats
+    sizes: Floats
+    """(stretch,) points in each."""
+    scores: list[_Scores | Undefined]
 
 
-def risks(
-    block: Block,
-    targets: Sequence[Target],
-    ordered: Sequence[bool],
-    shared: bool,
-    marginals: Marginals | None,
-) -> Any:
-    """Return a delayed list: for each target its `Risks`, or the reason why it has none."""
-    stretch = 1 if block.points <= _KEPT else 2 ** ((block.points // _STRETCHES).bit_length() - 1)
-    plan = dask.delayed(
-        _Plan(
-            targets,
-            [ordered[k] for k in block.subset],
-            shared,
-            marginals.take(block.subset) if marginals else None,
-            block.points,
-            stretch,
-        ),
-        traverse=False,
-    )
-    return dask.delayed(_average)(block.map(_score_slab, plan), plan, block.n2)
-
-
-def _score_slab(y: Floats, x: Floats, start: int, plan: _Plan) -> _Slab:
-    """Return the held values that are kept, the points in each stretch, and each target's scores."""
-    starts = np.arange(0, max(len(y) - plan.stretch, 0) + 1, plan.stretch)
-    scores: list[_Scores | str] = []
-    for target in plan.targets:
-        try:
-            scores.append(_score(target, y[..., target.component], x, plan, starts))
-        except Undefined as reason:
-            scores.append(str(reason))
-    sizes = np.diff(starts, append=len(y)).astype(float)
-    return x if plan.stretch == 1 else x[:0].copy(), sizes, scores
-
-
-def _score(target: Target, y: Floats, x: Floats, plan: _Plan, starts: np.ndarray) -> _Scores:
-    held = target.held
-    z = held.prepare(y)
-    overall = held.loss(z, target.theta)
-    overall[np.isnan(z)] = 0
-    single = x[:, 0] if x.shape[1] == 1 and not plan.shared else None
-    left = left_risk(held, z, single, plan.ordered[0], plan.points)
-    rows = np.add.reduceat([overall.sum(axis=1), left.risk, left.doubt], starts, axis=1)
-    if not np.isfinite(rows).all():
-        raise Undefined("the loss of a conditional run is not finite")
-    groups = np.arange(z.shape[1]) % _COLUMNS
-    columns = [np.bincount(groups, losses.sum(axis=0)) for losses in (overall, left.losses)]
-    return _Scores(rows, np.array(columns), left.carriers)
-
-
-def _average(slabs: Sequence[_Slab], plan: _Plan, n2: int) -> list[Risks | str]:
-    x, sizes = (np.concatenate([slab[part] for slab in slabs]) for part in (0, 1))
-    rule = Rule.plain(sizes)
-    if len(x) and plan.marginals:
-        rule = Rule.calibrated(x, plan.ordered, plan.marginals)
-    found: list[Risks | str] = []
-    for parts in zip(*(slab[2] for slab in slabs), strict=True):
-        reasons = [part for part in parts if isinstance(part, str)]
-        found.append(reasons[0] if reasons else _risks(parts, rule, sizes, plan, n2))
-    return found
-
-
-def _risks(parts: Sequence[_Scores], rule: Rule, sizes: Floats, plan: _Plan, n2: int) -> Risks:
-    rows = np.hstack([part.rows for part in parts]) / (sizes * n2)
-    plain = rows @ sizes / sizes.sum()
-    if not rule.weights @ rows[0] > plain[0] / 2:
-        # Some weights can be negative, and a rare event may fall on just those.
-        rule = Rule.plain(sizes)
-    means, deviations = rows[:2] @ rule.weights, rule.deviations(rows[:2])
-    freedom = len(sizes) - rule.basis.shape[1]
-    if plan.shared:
-        counts = np.bincount(np.arange(n2) % _COLUMNS)
-        columns = sum(part.columns for part in parts) / (counts * sizes.sum())
-        deviations = np.hstack([deviations, Rule.plain(counts).deviations(columns)])
-    elif len(plan.ordered) > 1 and len(sizes) >= 4 * _REPLICATES:
-        deviations = replicated(deviations)
-    carriers = min(part.carriers for part in parts)
-    return Risks(means, deviations, abs(plain[2]), carriers, means - plain[:2], freedom)
+def risks(block: Block, plan: Any) -> Any:
+    """Return a delayed list: each target's `Risks`, or why it has none. `plan` is delayed."""
+    shape = _Shape(block.subset, block.points, block.n2)
+    return dask.delayed(_average)(block.map(_score_slab, plan, shape), plan, shape)
 
 
 def replicated(deviations: Floats) -> Floats:
@@ -154,3 +110,112 @@ def replicated(deviations: Floats) -> Floats:
     n = deviations.shape[-1]
     step = 2 ** max((n // _REPLICATES).bit_length() - 1, 0)
     return np.add.reduceat(deviations, np.arange(0, n, step), axis=-1)
+
+
+def _score_slab(y: Floats, x: Floats, plan: Plan, shape: _Shape) -> _Slab:
+    starts = np.arange(0, max(len(y) - shape.stretch, 0) + 1, shape.stretch)
+    single = x[:, 0] if len(shape.subset) == 1 and not plan.shared else None
+    scores: list[_Scores | Undefined] = []
+    for target in plan.targets:
+        try:
+            ordered = plan.ordered[shape.subset[0]]
+            scores.append(_score(target, y, single, ordered, shape.points, starts))
+        except Undefined as reason:
+            scores.append(reason)
+    kept = x if shape.stretch == 1 else x[:0].copy()
+    return _Slab(kept, np.diff(starts, append=len(y)).astype(float), scores)
+
+
+def _score(
+    target: Target, y: Floats, x: Floats | None, ordered: bool, points: int, starts: Ints
+) -> _Scores:
+    y = y[..., target.component]
+    overall, left = _losses(target, y, x, ordered, points)
+    rows = np.add.reduceat([overall.sum(axis=1), left.risk, left.doubt], starts, axis=1)
+    groups = np.arange(y.shape[1]) % _COLUMNS
+    columns = [np.bincount(groups, losses.sum(axis=0)) for losses in (overall, left.losses)]
+    varies = np.fmax.reduce(y, axis=1) > np.fmin.reduce(y, axis=1)
+    silent = varies & (left.losses.max(axis=1) <= 1e-12 * overall.mean())
+    return _Scores(rows, np.array(columns), left.carriers, int(silent.sum()))
+
+
+def _losses(
+    target: Target, y: Floats, x: Floats | None, ordered: bool, points: int
+) -> tuple[Floats, Left]:
+    """Return the loss of the (point, inner) runs y without the subset, and with it."""
+    overall = target.losses(y)
+    left = left_risk(target.held, target.held.prepare(y), x, ordered, points)
+    if not (np.isfinite(overall).all() and np.isfinite(left.risk).all()):
+        raise Undefined("the loss of a conditional run is not finite")
+    return overall, left
+
+
+def _average(slabs: Sequence[_Slab], plan: Plan, shape: _Shape) -> list[Risks | Undefined]:
+    outer = _Outer(slabs, plan, shape)
+    found: list[Risks | Undefined] = []
+    for target, *parts in zip(plan.targets, *(slab.scores for slab in slabs), strict=True):
+        try:
+            found.append(outer.risks(target, [or_raise(part) for part in parts]))
+        except Undefined as reason:
+            found.append(reason)
+    return found
+
+
+class _Outer:
+    """The mean over one subset's conditioning points."""
+
+    def __init__(self, slabs: Sequence[_Slab], plan: Plan, shape: _Shape) -> None:
+        self.plan, self.shape = plan, shape
+        self.sizes = np.concatenate([slab.sizes for slab in slabs])
+        self.rules: list[Rule] = []
+        self.tails: list[Tail] = []
+        self.unseen = 0.0
+        if plan.marginals and shape.stretch == 1:
+            x = np.concatenate([slab.x for slab in slabs])
+            inputs = [plan.marginals[k] for k in shape.subset]
+            if len(inputs) == 1:
+                inputs[0], self.tails = split(x[:, 0], inputs[0], plan.pool, *shape.subset)
+            self.rules, self.unseen = rules(x, inputs), unseen(x, inputs)
+
+    def risks(self, target: Target, parts: Sequence[_Scores]) -> Risks:
+        """Return the risks from the scores of each slab."""
+        shape, grouped = self.shape, len(self.shape.subset) > 1
+        rows = np.hstack([part.rows for part in parts]) / (self.sizes * shape.n2)
+        plain = rows @ self.sizes / self.sizes.sum()
+        influence = rows[1] - rows[0] * (plain[1] / plain[0] if plain[0] else 0)
+        # Some weights can be negative, and a rare event may fall on just those.
+        usable = [rule for rule in self.rules if rule.weights @ rows[0] >= plain[0] / 8]
+        usable.sort(key=lambda rule: (rule.deviations(influence) ** 2).sum())
+        rule = usable[0] if usable else Rule.plain(self.sizes)
+        means, deviations = rows[:2] @ rule.weights, rule.deviations(rows[:2])
+        if self.plan.shared:
+            counts = np.bincount(np.arange(shape.n2) % _COLUMNS)
+            columns = sum(part.columns for part in parts) / (counts * shape.points)
+            deviations = np.hstack([deviations, Rule.plain(counts).deviations(columns)])
+        elif grouped:
+            deviations = replicated(deviations)
+        silent = sum(part.silent for part in parts) / shape.points
+        risks = Risks(
+            means,
+            deviations,
+            freedom=len(self.sizes) - rule.basis.shape[1],
+            doubt=np.hypot(plain[2], 2 * self.unseen * np.abs(influence).max()),
+            silent=silent if grouped else 0.0,
+            carriers=min(part.carriers for part in parts),
+            points=shape.points,
+            n2=shape.n2,
+        )
+        return self._with_tails(target, risks) if usable else risks
+
+    def _with_tails(self, target: Target, risks: Risks) -> Risks:
+        inside = 1 - sum(tail.mass for tail in self.tails)
+        means, deviations, doubt = inside * risks.means, [inside * risks.deviations], risks.doubt
+        for tail in self.tails:
+            y, ordered = tail.y[..., target.component], self.plan.ordered[self.shape.subset[0]]
+            overall, left = _losses(target, y, tail.x, ordered, len(y))
+            means = means + tail.mass * np.array([overall.sum(), left.risk.sum()]) / y.size
+            doubt += tail.mass * abs(left.doubt.sum()) / y.size
+            family = np.unique(tail.family.ravel(), return_inverse=True)[1]
+            sums = [np.bincount(family, (v - v.mean()).ravel()) for v in (overall, left.losses)]
+            deviations.append(tail.mass * np.array(sums) / y.size)
+        return replace(risks, means=means, deviations=np.hstack(deviations), doubt=doubt)

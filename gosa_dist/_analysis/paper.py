@@ -63,7 +63,7 @@ def _graph(block: Block, y: Any, fits: Sequence[Fit]) -> Any:
     return dask.delayed(sum)(block.map(_score, shared, beside=y))
 
 
-def _score(inner: Floats, x: Floats, start: int, fits: Sequence[Fit], y: Floats) -> Floats:
+def _score(inner: Floats, x: Floats, fits: Sequence[Fit], y: Floats) -> Floats:
     """Return (fit, 2): the summed loss of the sample's runs `y`, without and with the subset."""
     sums = np.zeros((len(fits), 2))
     for row, (held, c, theta) in zip(sums, fits, strict=True):

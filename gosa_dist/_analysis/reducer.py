@@ -4,7 +4,7 @@ The runs of a subset are cut into slabs of whole conditioning points. Their size
 the design alone, so a store's chunks change no result, and a task holds one slab at a time.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +18,8 @@ from gosa_dist._analysis.runs import Conditional, Floats, Ints, Runs
 PILOT = 2**18
 """Runs that are enough to fix a goal's units and to fit its unconditional feature."""
 
+_POOLED = 2**21  # numbers
+_POOLED_POINTS = 256
 _SLAB = 2**18
 _LEAST_SLAB = 2**14
 
@@ -41,10 +43,10 @@ class Block:
         return self.y.shape[1]
 
     def map(self, function: Callable[..., Any], *arguments: Any, beside: Any = None) -> list[Any]:
-        """Return the delayed `function(y, x, start, *arguments)` of each slab.
+        """Return the delayed `function(y, x, *arguments)` of each slab.
 
-        x is the (point, subset's input) values held, and `start` the slab's first point. The
-        slab's rows of `beside`, an array over the sample's runs, are a last argument.
+        x is the (point, subset's input) values held. The slab's rows of `beside`, an array over
+        the sample's runs, are a last argument.
         """
         arrays = [self.y]
         if beside is not None:
@@ -73,7 +75,7 @@ class _Locator:
 def _apply(
     function: Callable[..., Any], y: Floats, locate: _Locator, start: int, *arguments: Any
 ) -> Any:
-    return function(y, locate.at(start + np.arange(len(y))), start, *arguments)
+    return function(y, locate.at(start + np.arange(len(y))), *arguments)
 
 
 def blocks(runs: Runs, subsets: tuple[Subset, ...], scheduler: Any) -> dict[Subset, Block]:
@@ -90,20 +92,44 @@ def blocks(runs: Runs, subsets: tuple[Subset, ...], scheduler: Any) -> dict[Subs
     return found
 
 
-def pilot(runs: Runs, scheduler: Any) -> Floats:
-    """Return (n, component) conditional runs that together follow the output's distribution.
+@dataclass(frozen=True)
+class Pool:
+    """Runs that together follow the inputs' distribution. y is NaN where a run failed."""
 
-    They are the first runs that hold a single input, in equal numbers from each input.
-    """
-    singles = tuple((k,) for k in range(len(runs.columns)))
-    components = int(np.prod(runs.y.shape[1:]))
-    share = max(PILOT // components, _LEAST_SLAB) // len(singles)
-    parts = []
-    for block in blocks(runs, singles, scheduler).values():
-        points = min(block.points, max(share // block.n2, min(int(share**0.5), 128), 1))
-        parts.append(block.y[:points, : max(share // points, 1)].reshape(-1, components))
-    y = np.concatenate([np.empty((0, components)), *compute(scheduler, *parts)])
-    return y[np.isfinite(y).all(axis=1)]
+    x: Floats
+    y: Floats
+    """(run, component)."""
+    held: Ints
+    """The input that each run holds; -1 for a run of the sample."""
+    family: Ints
+    """A number that the runs of one conditioning point and subset have in common."""
+
+    @property
+    def done(self) -> Floats:
+        """The outputs of the runs that did not fail."""
+        return self.y[np.isfinite(self.y).all(axis=1)]
+
+
+def pool(runs: Runs, found: Mapping[Subset, Block], scheduler: Any) -> Pool:
+    """Return the start of the sample, and the first runs of the blocks that hold one input."""
+    d, components = len(runs.columns), int(np.prod(runs.y.shape[1:]))
+    most = max(min(PILOT, _POOLED // (d + components)), _LEAST_SLAB)
+    xs, ys, helds = [*compute(scheduler, runs.x[:most])], [runs.y[:most]], [-1]
+    families = [np.arange(len(xs[0]))]
+    for subset, block in found.items():
+        if len(subset) == 1:
+            points = min(block.points, max(most // d // block.n2, _POOLED_POINTS))
+            inners = min(max(most // d // points, 1), block.n2)
+            at, inner = np.divmod(np.arange(points * inners), inners)
+            xs.append(block.x(block.position, at, inner))
+            families.append(families[-1][-1] + 1 + at)
+            ys.append(block.y[:points, :inners])
+            helds.append(subset[0])
+    (ys,) = compute(scheduler, ys)
+    x, y = np.concatenate(xs), np.concatenate([each.reshape(-1, components) for each in ys])
+    held = np.repeat(helds, list(map(len, xs)))
+    ended = (held >= 0) | np.isfinite(y[:, 0]) | (not runs.pending)
+    return Pool(x[ended], y[ended], held[ended], np.concatenate(families)[ended])
 
 
 def _outputs(inner: Conditional, position: int) -> Any:

@@ -7,6 +7,7 @@ from gosa_dist._contrasts.base import (
     NoRisk,
     Quadratic,
     Undefined,
+    or_raise,
     row_mean,
 )
 from gosa_dist._contrasts.custom import Likelihood, Loss
@@ -28,6 +29,7 @@ __all__ = [
     "Quadratic",
     "Quantile",
     "Undefined",
+    "or_raise",
     "parse_goal",
     "row_mean",
 ]

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from numbers import Real
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from gosa_dist._errors import InputError
 
 Floats = NDArray[np.float64]
+_Value = TypeVar("_Value")
 
 _EMBEDDED = 2**20  # numbers held at once for a feature with many knots
 
@@ -20,6 +22,13 @@ class Undefined(Exception):
 
 class NoRisk(Undefined):
     """The index is 0 / 0: every run has the same loss. An aggregate can do without it."""
+
+
+def or_raise(value: _Value | Undefined) -> _Value:
+    """Return a task's value, or raise the reason that it gave in its place."""
+    if isinstance(value, Undefined):
+        raise value
+    return value
 
 
 class Contrast(ABC):

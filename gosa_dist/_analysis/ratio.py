@@ -1,0 +1,65 @@
+"""From a subset's risks to its index and interval."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from gosa_dist._analysis.outer import Risks
+from gosa_dist._analysis.runs import Floats
+from gosa_dist._analysis.uncertainty import bounded
+from gosa_dist._contrasts import Undefined
+
+
+@dataclass(frozen=True)
+class Denominator:
+    """An estimate of the unconditional risk."""
+
+    runs: int
+    value: float
+    deviations: Floats
+    """Independent contributions to its error."""
+
+    @classmethod
+    def pooled(cls, parts: Sequence["Denominator"]) -> "Denominator":
+        """Return the mean of independent estimates, weighted by their runs."""
+        runs = sum(part.runs for part in parts)
+        value = sum(part.runs / runs * part.value for part in parts)
+        return cls(runs, value, np.hstack([part.runs / runs * part.deviations for part in parts]))
+
+
+def closed_index(own: Risks, outside: Denominator, tail: float) -> Floats:
+    """Return the index and the ends of its 95% interval.
+
+    Other runs estimate the unconditional risk too. As far as they know better, both of the
+    subset's own risks move along the line on which their errors lie.
+    """
+    (risk, left), (d_risk, d_left) = own.means, own.deviations
+    gap, variance = risk - outside.value, d_risk @ d_risk
+    outside_variance = outside.deviations @ outside.deviations
+    slope = float(np.clip(d_risk @ d_left / variance, 0, 1)) if variance > 0 else 0.0
+    # Points that miss a tail also miss the variance that it brings. The gap gives that away.
+    variance = max(variance, gap**2 - outside_variance)
+    trust = variance / (variance + outside_variance) if variance > 0 else 0.0
+    risk, left = risk - trust * gap, left - slope * trust * gap
+    if not risk > 0:
+        raise Undefined("no conditional run has any loss")
+    ratio = left / risk
+    pull = trust * (slope - ratio)
+    deviations = np.concatenate([d_left - (ratio + pull) * d_risk, pull * outside.deviations])
+    # Where most points leave no loss, a few carry both risks, and the slope is a guess.
+    guess = own.silent * gap * np.sqrt(max(ratio * (1 - ratio), 0))
+    half = float(np.linalg.norm([_margin(deviations, own.freedom), own.doubt, guess]) / risk)
+    # Two more points, each with the loss of a fair indicator, could have been missed.
+    missed = own.silent / (3 * own.points * tail)
+    return bounded(1 - ratio, half + missed, half)
+
+
+def _margin(deviations: Floats, freedom: float) -> float:
+    """Return Student's 95% margin. A variance that few terms carry is itself poorly known."""
+    total = deviations @ deviations
+    if not total > 0:
+        return 0.0
+    freedom = min(max(2 / ((deviations**2 / total) ** 2).sum(), 3), freedom)
+    return special.stdtrit(max(freedom, 1), 0.975) * total**0.5
