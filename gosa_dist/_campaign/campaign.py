@@ -252,6 +252,24 @@ class Campaign:
 
         write_runs(self.runs(), self.runs("conditional") if self.design.n2 else None, Path(path))
 
+    def report(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        goals: "Goals | None" = None,
+        output: str | Sequence[str] | None = None,
+        method: str = "auto",
+        *,
+        allow_failed: bool = False,
+    ) -> str | None:
+        """Write the report to a file ending in .html or, without `path`, return its text.
+
+        It covers every output unless some are named. The rest is as for `indices`.
+        """
+        from gosa_dist._campaign.reporting import report
+        from gosa_dist._report.saving import deliver
+
+        return deliver(path, lambda: report(self._read(), goals, output, method, allow_failed))
+
     def __repr__(self) -> str:
         try:
             status = self.status(verify=False)

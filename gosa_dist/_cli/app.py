@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from gosa_dist import __version__
-from gosa_dist._cli import analyze, check, init, results, run, status
+from gosa_dist._cli import analyze, check, init, report, results, run, status
 from gosa_dist._cli.output import BAD_INPUT, INTERRUPTED, STOPPED, say
 from gosa_dist._errors import GosaError, GosaWarning, InputError
 
@@ -65,6 +65,7 @@ for _command in (
     run.extend,
     status.status,
     results.indices,
+    report.report,
     results.export,
     analyze.analyze,
 ):

@@ -1,0 +1,1 @@
+"""Pictures, findings in words, and the HTML report."""
