@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from gosa_dist._errors import InputError
-from gosa_dist._tables.export import _replacing
+from gosa_dist._tables.export import replacing
 
 
 def deliver(path: str | os.PathLike[str] | None, make: Callable[[], str]) -> str | None:
@@ -15,7 +15,7 @@ def deliver(path: str | os.PathLike[str] | None, make: Callable[[], str]) -> str
     target = Path(path).expanduser()
     if target.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"A report is an HTML file: end the name {target.name!r} in .html.")
-    with _replacing(target) as draft:
+    with replacing(target) as draft:
         draft.touch()
         draft.write_bytes(make().encode())
     return None

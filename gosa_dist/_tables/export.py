@@ -63,7 +63,7 @@ def _write(
             f"The name {path.name!r} does not say which format to write. "
             f"End it in {', '.join(WRITERS)} or .nc."
         )
-    with _replacing(path) as draft:
+    with replacing(path) as draft:
         if suffix == ".nc":
             netcdf(draft)
         else:
@@ -71,7 +71,7 @@ def _write(
 
 
 @contextmanager
-def _replacing(path: Path) -> Iterator[Path]:
+def replacing(path: Path) -> Iterator[Path]:
     """Give a file to write, which takes the place of `path` only once it is whole."""
     if path.is_dir() or not path.parent.is_dir():
         raise InputError(f"Cannot write {path}: give a file's name, in a folder that exists.")
