@@ -12,7 +12,7 @@ class Bins:
     """Consecutive stretches of the sorted values `x`, the first of each at `starts`."""
 
     def __init__(self, x: Floats, starts: Ints) -> None:
-        self.starts = starts
+        self.x, self.starts = x, starts
         self.counts = np.diff(starts, append=len(x))
         self.lows, self.highs = x[starts], x[starts + self.counts - 1]
         self.centres = self.lows + self.means(x - self.spread(self.lows))
@@ -34,6 +34,11 @@ class Bins:
     def by_value(cls, x: Floats) -> "Bins":
         """Return a bin for each distinct value that more than one run has."""
         return cls(x, _at_least_two(np.flatnonzero(np.diff(x, prepend=-np.inf)), len(x)))
+
+    def split(self, starts: Ints) -> "Bins":
+        """Return these bins with further `starts`, which replace any that are next to them."""
+        apart = np.abs(self.starts[:, None] - starts).min(1) > 1
+        return Bins(self.x, _at_least_two(np.union1d(self.starts[apart], starts), len(self.x)))
 
     def __len__(self) -> int:
         return len(self.starts)

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from gosa_dist._analysis.bins import Bins
-from gosa_dist._analysis.runs import Floats
+from gosa_dist._analysis.runs import Floats, Ints
 from gosa_dist._contrasts import Average, Held, Pinball, Quadratic
 
 _SPLITS = 3
+_JUMP = 8  # a jump must gain as much as this many parameters would by chance
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,11 @@ def fit_curves(held: Held, z: Floats, ladder: Sequence[Bins], sloped: bool) -> l
         if isinstance(held, kind):
             fitter = special
     prepared = fitter(held, z)
-    return [prepared.curve(bins, sloped) for bins in ladder]
+    curves = [prepared.curve(bins, sloped) for bins in ladder]
+    coarse = [curve for curve in curves if 8 <= len(curve.bins) <= 0.7 * len(z) ** 0.5]
+    if sloped and coarse and len(jumps := prepared.jumps(coarse[-1])):
+        curves[1:] = [prepared.curve(bins.split(jumps), sloped) for bins in ladder[1:]]
+    return curves
 
 
 class _Fitter:
@@ -68,6 +73,29 @@ class _Fitter:
             total, optimism = np.where(keep, total, flat), np.where(keep, tilted_optimism, optimism)
         n = len(self.z)
         return Curve(bins, values, slopes, float(total.sum() / n), float(optimism.sum() / n))
+
+    def jumps(self, curve: Curve) -> Ints:
+        """Return the runs at which the feature jumps.
+
+        A bin with a jump does better with its two neighbours' values, one on either side.
+        """
+        bins, values = curve.bins, curve.values
+        own = self.total(bins, values, curve.slopes)
+        before, after = (
+            losses(self.held, self.z, bins.spread(np.roll(values, step, 0))) for step in (1, -1)
+        )
+        enough = _JUMP * curve.optimism * len(self.z) / len(bins)
+        # No cut does better than to give each run the better side.
+        hopeful = own - bins.sums(np.minimum(before, after)) > enough
+        found = []
+        for which in np.flatnonzero((hopeful & np.isfinite(bins.sums(before + after)))[1:-1]) + 1:
+            inside = slice(bins.starts[which], bins.starts[which + 1])
+            total = after[inside].sum() + np.cumsum(before[inside] - after[inside])[:-1]
+            total[np.diff(bins.x[inside]) == 0] = np.inf
+            if own[which] - total.min() > enough:
+                # Of cuts that are equal but for rounding, the first.
+                found.append(inside.start + 1 + np.argmax(total <= total.min() + 1e-9 * own[which]))
+        return np.array(found, np.int64)
 
     def flat(self, bins: Bins) -> tuple[Floats, Floats, Floats]:
         """Return each bin's parameter, summed loss and optimism."""

@@ -12,8 +12,13 @@ _SLICED = 8  # inputs along which slabs are cut
 _COMPARED = 64  # inputs whose pairs are tested for evenness
 
 
-def canonical_order(x: Floats, y: Floats) -> Ints:
-    """Return an order of the runs that their own order, units and offsets do not change."""
+def shuffled(x: Floats, y: Floats, seed: int) -> tuple[Floats, Floats]:
+    """Return the runs in a random order that their own order, units and offsets do not change."""
+    order = _sorted(x, y)[np.random.default_rng(seed).permutation(len(x))]
+    return np.asfortranarray(x.take(order, 0)), np.asfortranarray(y.take(order, 0))
+
+
+def _sorted(x: Floats, y: Floats) -> Ints:
     for column in x.T:
         if len(np.unique(column[:1000])) == len(column[:1000]):
             order = np.argsort(column)
@@ -76,10 +81,12 @@ class Layout:
             return 1.0
         ratios = []
         for slab, counts in self._slabs:
-            bends = np.diff(np.bincount(slab, values) / counts, 2)
-            ratios.append((bends**2).mean() / 6 * counts.mean() / spread)
+            # The trend bends most at the ends. A third difference has 20 times the variance.
+            ends = len(counts) // 16
+            means = (np.bincount(slab, values) / counts)[ends : len(counts) - ends]
+            ratios.append((np.diff(means, 3) ** 2).mean() / 20 * counts.mean() / spread)
         # The whole set is more even than its slabs, as they are than single points.
-        return min(float(np.median(ratios)), 1.0) ** 1.25
+        return min(float(np.median(ratios)), 1.0) ** 1.15
 
     @cached_property
     def _slabs(self) -> list[tuple[Ints, Ints]]:

@@ -13,7 +13,7 @@ import numpy as np
 from gosa_dist._analysis.bins import Bins
 from gosa_dist._analysis.curves import Curve, fit_curves, losses
 from gosa_dist._analysis.estimate import Estimate, Request
-from gosa_dist._analysis.layout import Layout, canonical_order
+from gosa_dist._analysis.layout import Layout, shuffled
 from gosa_dist._analysis.runs import Floats
 from gosa_dist._analysis.uncertainty import bounded, margin
 from gosa_dist._contrasts import Held, Undefined
@@ -99,10 +99,14 @@ class _Fit:
 
     curves: list[Curve]
     even: bool
+    tail: float
 
     @cached_property
     def _best(self) -> int:
-        return int(np.argmin([curve.risk + 2 * curve.optimism for curve in self.curves]))
+        # Very fine bins need stronger evidence: in them, Sobol' points alias other inputs.
+        usual = max(16, len(self.curves[0].bins.x) ** 0.5 / 4)
+        costs = [c.risk + 2 * c.optimism * max(1, len(c.bins) / usual) for c in self.curves]
+        return int(np.argmax(np.array(costs) <= min(costs) + 1e-9 * self.curves[0].risk))
 
     @property
     def smoothest(self) -> Curve:
@@ -111,7 +115,10 @@ class _Fit:
 
     @property
     def _chosen(self) -> int:
-        return min(self._best + 1, len(self.curves) - 1)
+        constant, finer = self.curves[0], min(self._best + 1, len(self.curves) - 1)
+        affordable = 0.2 * constant.risk / (len(constant.bins.x) * self.tail) ** 0.5
+        noisy = len(self.smoothest.bins) >= 16 and self.curves[finer].optimism > affordable
+        return self._best if noisy else finer
 
     @property
     def curve(self) -> Curve:
@@ -127,15 +134,17 @@ class _Fit:
             return 0.5
         finer = self.curves[self._chosen + 1]
         expected = finer.optimism - self.curve.optimism
-        return float(np.clip((self.curve.risk - finer.risk) / max(expected, 1e-300), 0, 1))
+        return float(np.clip(0.6 * (self.curve.risk - finer.risk) / max(expected, 1e-300), 0, 1))
+
+    def doubt(self, ratio: float) -> float:
+        """Return the margin that the curve's own noise and bias leave in the risk."""
+        scatter = 0.25 + 2.5 / len(self.curve.bins) ** 0.5
+        return self.curve.optimism * scatter * min(0.15 + 2 * max(ratio**0.5, self.noise), 1)
 
 
 class _Sample:
     def __init__(self, request: Request) -> None:
-        x, y = request.sample
-        order = canonical_order(x, y)
-        order = order[np.random.default_rng(request.seed).permutation(len(x))]
-        self.x, self.y = np.asfortranarray(x[order]), np.asfortranarray(y[order])
+        self.x, self.y = shuffled(*request.sample, request.seed)
         self.columns = request.runs.columns
         self.layout = Layout(self.x, request.runs.sampler)
         self._inputs: dict[int, list[_Input]] = {}
@@ -150,7 +159,7 @@ class _Sample:
             ]
         for source in self._inputs[count]:
             curves = fit_curves(held, z[source.order], source.ladder, not source.category)
-            yield source, _Fit(curves, self.layout.even and count == len(z))
+            yield source, _Fit(curves, self.layout.even and count == len(z), held.tail)
 
     def indices(self, held: Held, component: int) -> Floats:
         """Return (input, 3): each estimate, and the ends of its interval."""
@@ -171,10 +180,8 @@ class _Sample:
             known = _score(held, z, fit.curve, source.code(values))
             left = (known.mean() + fit.curve.optimism * (fit.noise * share + share - 1)) / risk
             influence = (known - left * overall) / risk
-            width = np.hypot(
-                margin(influence, self.layout.variance_ratio(influence)),
-                fit.curve.optimism / risk * (0.25 + 2.5 / np.sqrt(len(fit.curve.bins))),
-            )
+            ratio = self.layout.variance_ratio(influence)
+            width = np.hypot(margin(influence, ratio), fit.doubt(ratio) / risk)
             rows.append(bounded(1 - left, width, width) * (len(fit.curves) > 1))
         return np.array(rows)
 
