@@ -169,6 +169,7 @@ class Campaign:
             retry_failed=retry_failed,
             allow_model_change=allow_model_change,
             precision=aim,
+            method=method,
         )
         return self.status(verify=False)
 

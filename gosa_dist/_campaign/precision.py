@@ -15,6 +15,7 @@ from gosa_dist._store.store import Store
 from gosa_dist._study import Design
 
 _KINDS = ("first_order", "total_order", "group_index")
+_NESTED = ("nested", "paper")
 _FACTORS = np.linspace(2, 1.1, 10)
 
 
@@ -28,6 +29,15 @@ def check_request(goals: Any, method: str) -> Any:
     if method not in METHODS:
         raise InputError(f"Unknown method {method!r}. {suggest(str(method), METHODS)}")
     return None if goals is None else list(parse_goals(goals))
+
+
+def check_design(design: Design, method: str) -> None:
+    """Refuse, before any run, a method that the design will not be able to serve."""
+    if method in _NESTED and not design.n2:
+        raise InputError(
+            f'The method "{method}" needs conditional runs, and the design has none. '
+            'Set n2 in the design, or use the method "auto".'
+        )
 
 
 @dataclass(frozen=True)
@@ -45,6 +55,7 @@ class Precision:
         cls, half_width: Any, max_runs: Any, goals: Any, method: str, allow_failed: bool
     ) -> Self | None:
         """Check the arguments of `Campaign.run`. Return None if they set no aim."""
+        goals = check_request(goals, method)
         if half_width is None and max_runs is None:
             return None
         if half_width is None or not isinstance(max_runs, Integral):
@@ -57,7 +68,7 @@ class Precision:
                 "precision is the half-width of an index's interval, between 0 and 1, such as "
                 f"0.02. It is {half_width!r}."
             )
-        return cls(half_width, int(max_runs), check_request(goals, method), method, allow_failed)
+        return cls(half_width, int(max_runs), goals, method, allow_failed)
 
     def check_budget(self, runs: int) -> None:
         """Refuse a design that is over the budget from the start."""
@@ -114,7 +125,7 @@ class Precision:
 
     def _larger(self, design: Design, names: Sequence[str], methods: list[str]) -> Design | None:
         """Double what the wide intervals rest on, or grow it as far as the budget allows."""
-        nested = [method in ("nested", "paper") for method in methods]
+        nested = [method in _NESTED for method in methods]
         for factor in _FACTORS:
             n1 = design.n1 if all(nested) else int(design.n1 * factor)
             points = int(design.n_points * factor) if any(nested) else design.n_points

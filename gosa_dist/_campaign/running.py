@@ -8,7 +8,7 @@ from typing import Any
 
 from gosa_dist._campaign.changes import reconcile, with_stored_outputs
 from gosa_dist._campaign.growth import extended, grow
-from gosa_dist._campaign.precision import Precision
+from gosa_dist._campaign.precision import Precision, check_design
 from gosa_dist._campaign.records import new_record, stored_design
 from gosa_dist._campaign.restoring import remember, restore_study, stored_cluster
 from gosa_dist._engine.clusters import Cluster, choose_cluster
@@ -55,6 +55,7 @@ def run(
     retry_failed: bool,
     allow_model_change: bool,
     precision: Precision | None,
+    method: str,
 ) -> None:
     """Make the missing runs. `source` is the study, a model for the stored study, or None."""
     with (
@@ -69,6 +70,7 @@ def run(
         record = reconcile(
             store, study, allow_model_change, copied=study.model.folder == Path(spare)
         )
+        check_design(stored_design(record), method)
         if precision:
             precision.check_budget(stored_design(record).runs(store.layout.names))
         keep_files(blobs, study.model.files())

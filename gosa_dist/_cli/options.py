@@ -40,7 +40,8 @@ Format = Annotated[
     Literal["table", "json", "csv"], _flag("--format", "How to print them.", _RESULTS)
 ]
 To = Annotated[
-    Path | None, _option("--to", "FILE", "Also write them to a .csv, .json or .nc file.", _RESULTS)
+    Path | None,
+    _option("--to", "FILE", "Also write them to a .csv, .json, .nc, .xlsx or .parquet.", _RESULTS),
 ]
 AllowFailed = Annotated[
     bool, _flag("--allow-failed", "Give them even if over 5% of the runs failed.", _RESULTS)

@@ -30,7 +30,7 @@ def indices(
 
 def export(
     store: Target,
-    to: Annotated[Path, Option(metavar="FILE", help="Ending in .csv, .json or .nc.")],
+    to: Annotated[Path, Option(metavar="FILE", help="A .csv, .json, .nc, .xlsx or .parquet.")],
 ) -> None:
     """Write every run's inputs, status and outputs to a file."""
     open_campaign(store).export(to)

@@ -115,9 +115,6 @@ def extend(
 
 
 def _finish(campaign: Any, format: str, asked: dict[str, Any], **running: Any) -> None:
-    from gosa_dist._campaign.precision import check_request
-
-    check_request(asked["goals"], asked["method"])
     status = campaign.run(**running, **asked)
     if status.failed:
         say(describe_failures(status, details=False))

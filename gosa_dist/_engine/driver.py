@@ -102,11 +102,12 @@ class Driver:
             if self._runner and len(self._flights) >= self._runner.room(plenty):
                 break
             ticket = self._setbacks.take(size)
-            if ticket is None:
-                batch = feed.take(size)
-                if batch is None:
-                    return False
+            if ticket is None and (batch := feed.take(size)):
                 ticket = Ticket(batch)
+            if ticket is None and not self._flights:
+                ticket = self._setbacks.take_last()
+            if ticket is None:
+                return False
             self._send(ticket)
         return True
 

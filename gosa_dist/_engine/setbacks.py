@@ -10,7 +10,7 @@ from gosa_dist._models.batch import Failure
 
 _PIECES = 8
 _SUSPECT = 2  # losses after which runs are kept apart from other such runs
-_STRIKES = 3
+_STRIKES = 3  # losses while kept apart, after which a run gets a last try
 _CUTS = 3
 
 
@@ -18,19 +18,20 @@ class Setbacks:
     """The tickets to send again.
 
     A lost worker does not count against its runs. Runs that keep being lost are split up and
-    sent out apart from each other, and only a run that is then lost by itself, time after
-    time, fails.
+    sent out apart from each other. One that is still lost, time after time, gets a last try
+    with the whole cluster to itself, and fails only if its worker dies then too.
     """
 
     def __init__(self, vectorized: bool) -> None:
         self._vectorized = vectorized
         self._again: deque[Ticket] = deque()
         self._suspects: deque[Ticket] = deque()
+        self._last: deque[Ticket] = deque()
         self._out = 0
         self._allowed = 1
 
     def __bool__(self) -> bool:
-        return bool(self._again or self._suspects)
+        return bool(self._again or self._suspects or self._last)
 
     def take(self, size: int) -> Ticket | None:
         """Return a ticket that may go out now, of at most `size` runs."""
@@ -43,6 +44,11 @@ class Setbacks:
         if len(ticket.batch.runs) > size:
             line.appendleft(replace(ticket, batch=part(ticket.batch, slice(size, None))))
         return replace(ticket, batch=part(ticket.batch, slice(size)))
+
+    def take_last(self) -> Ticket | None:
+        """Return a run for its last try. Call this only when no other is out or waiting."""
+        self._out += bool(self._last)
+        return self._last.popleft() if self._last else None
 
     def settle(self, rest: Ticket, reply: Reply) -> list[Failure]:
         """Take back a ticket's unfinished runs, if any. Return those that are given up."""
@@ -62,9 +68,9 @@ class Setbacks:
 
     def _lost(self, ticket: Ticket, alone: bool) -> list[Failure]:
         runs = ticket.batch.runs
-        strikes = ticket.strikes + (alone and len(runs) == 1)
+        strikes = ticket.strikes + (ticket.strikes == _STRIKES or (alone and len(runs) == 1))
         ticket = replace(ticket, losses=ticket.losses + 1, strikes=strikes)
-        if strikes == _STRIKES:
+        if strikes > _STRIKES:
             detail = f"{ticket.losses} workers died during this run. It may need more memory."
             return [Failure(runs, "The run kills its worker every time", detail)]
         for rows in np.array_split(np.arange(len(runs)), min(_PIECES, len(runs))):
@@ -88,4 +94,7 @@ class Setbacks:
         return []
 
     def _queue(self, ticket: Ticket) -> None:
-        (self._suspects if ticket.losses >= _SUSPECT else self._again).append(ticket)
+        if ticket.strikes == _STRIKES:
+            self._last.append(ticket)
+        else:
+            (self._suspects if ticket.losses >= _SUSPECT else self._again).append(ticket)

@@ -17,7 +17,7 @@ class Ticket:
     losses: int = 0
     """Workers that died while they had these runs."""
     strikes: int = 0
-    """Those of the losses that no other run can have caused."""
+    """Those of the losses at which no other suspect run was out."""
     cuts: int = 0
     """Times that a walltime ended it."""
     need: float = 0.0

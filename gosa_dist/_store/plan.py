@@ -1,11 +1,13 @@
 """The inputs of any run. The sample's are stored; the others are derived from them."""
 
+import warnings
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gosa_dist._errors import GosaWarning
 from gosa_dist._store.arrays import Damaged, Index
 from gosa_dist._store.numbering import SAMPLE, Ints, places
 from gosa_dist._store.store import Store
@@ -67,6 +69,12 @@ class Plan:
             if self._writer is None:
                 raise
             self._writer.set_aside(error.key)
+            warnings.warn(
+                f"Damaged in the store: {error.key}. Its points are worked out again, and no run "
+                "is lost.",
+                GosaWarning,
+                stacklevel=2,
+            )
             x = self._array.blank()
         rows = self._array.region(index)[0]
         missing = np.flatnonzero(np.isnan(x[: rows.stop - rows.start, 0]))

@@ -1,0 +1,75 @@
+"""The storage contract, on every backend."""
+
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from gosa_dist import InputError
+from gosa_dist._store.blobs import StorageError
+from gosa_dist._store.store import open_blobs
+
+
+def test_keys_are_written_listed_and_removed(any_store):
+    blobs = open_blobs(any_store)
+    assert blobs.is_empty() and blobs.keys() == [] and blobs.get("a/b") is None
+    for key in ("a/b", "a/débit [m³]/c*", "ab"):
+        blobs.put(key, key.encode())
+    blobs.put("a/b", b"new")
+    assert not blobs.is_empty()
+    assert blobs.keys("a") == ["a/b", "a/débit [m³]/c*"]
+    assert blobs.keys("a/débit [m³]") == ["a/débit [m³]/c*"]
+    assert pickle.loads(pickle.dumps(blobs)).get("a/b") == b"new"
+    blobs.delete("a/b")
+    blobs.delete("a/b")
+    assert blobs.keys() == ["a/débit [m³]/c*", "ab"]
+
+
+def test_only_the_first_create_writes(any_store):
+    blobs = open_blobs(any_store)
+    assert [blobs.create("lock", data) for data in (b"1", b"2")] == [True, False]
+    assert blobs.get("lock") == b"1"
+
+
+def test_one_of_many_racing_creates_wins(tmp_path):
+    blobs = open_blobs(tmp_path / "store")
+    with ThreadPoolExecutor(8) as threads:
+        won = list(threads.map(lambda k: blobs.create("lock", bytes([k])), range(32)))
+    assert sum(won) == 1 and blobs.get("lock") == bytes([won.index(True)])
+
+
+def test_a_reader_never_sees_half_a_write(any_store):
+    blobs, versions = open_blobs(any_store), [bytes([k]) * 200_000 for k in range(12)]
+    blobs.put("key", versions[0])
+    with ThreadPoolExecutor(1) as threads:
+        writing = threads.submit(lambda: [blobs.put("key", data) for data in versions])
+        while not writing.done():
+            assert blobs.get("key") in versions
+    assert blobs.get("key") == versions[-1]
+
+
+def test_a_write_is_synced_before_it_takes_its_name(tmp_path, monkeypatch):
+    import os
+
+    blobs, steps = open_blobs(tmp_path), []
+    blobs.put("key", b"old")
+    monkeypatch.setattr(os, "fsync", lambda handle: steps.append(blobs.get("key")))
+    blobs.put("key", b"new")
+    assert steps == [b"old", b"new"]
+
+
+def test_a_missing_bucket_is_named(s3_store):
+    with pytest.raises(StorageError, match="Cannot write s3://nowhere/x/key.*bucket"):
+        open_blobs("s3://nowhere/x").put("key", b"")
+
+
+@pytest.mark.parametrize("url", ["s3://key:hunter2@bucket/x", "s3://bucket/x?secret=hunter2"])
+def test_credentials_in_a_url_are_refused_unrepeated(url):
+    with pytest.raises(InputError, match="must not hold credentials") as caught:
+        open_blobs(url)
+    assert "hunter2" not in str(caught.value)
+
+
+def test_other_schemes_are_refused():
+    with pytest.raises(InputError, match="path or an s3:// URL"):
+        open_blobs("gs://bucket/x")
