@@ -12,6 +12,7 @@ from gosa_dist._errors import GosaError, GosaWarning, InputError
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from gosa_dist import plot as plot
     from gosa_dist._analysis.analyze import analyze as analyze
     from gosa_dist._campaign import Campaign as Campaign
     from gosa_dist._contrasts import Density as Density
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from gosa_dist._contrasts import Quantile as Quantile
     from gosa_dist._models import CommandModel as CommandModel
     from gosa_dist._models import PythonModel as PythonModel
+    from gosa_dist._report.summary import summary as summary
     from gosa_dist._study import Design as Design
 
 _HOMES = {
@@ -34,12 +36,15 @@ _HOMES = {
     "Loss": "_contrasts",
     "Quantile": "_contrasts",
     "analyze": "_analysis.analyze",
+    "summary": "_report.summary",
 }
 
-__all__ = ["GosaError", "GosaWarning", "InputError", *_HOMES]
+__all__ = ["GosaError", "GosaWarning", "InputError", "plot", *_HOMES]
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plot":
+        return import_module("gosa_dist.plot")
     if name not in _HOMES:
         raise AttributeError(f"module 'gosa_dist' has no attribute {name!r}")
     return getattr(import_module(f"gosa_dist.{_HOMES[name]}"), name)

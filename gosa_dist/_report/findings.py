@@ -1,0 +1,234 @@
+"""A result's findings in plain words."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from gosa_dist._report import claims
+from gosa_dist._report.goals import mean_among, meaning
+from gosa_dist._report.indices import Indices, goals_of, output_of, read, vector_dim
+
+_LISTED = 8  # names in a list, and then "and 12 more"
+_TOLD = 3  # sentences of one kind
+
+
+class Name(str):
+    """The user's own word within a sentence."""
+
+
+Words = list[str]
+"""The pieces of a sentence or several."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What can be said of one goal."""
+
+    goal: str
+    title: str
+    feature: str
+    """The fitted feature, if it is one number."""
+    headline: Words
+    points: dict[str, Words]
+    """By topic, such as "Against the variance"."""
+    warning: str
+
+
+def findings(result: xr.Dataset) -> list[Finding]:
+    """Return each goal's finding."""
+    return [_finding(result, goal) for goal in goals_of(result)]
+
+
+def _finding(result: xr.Dataset, goal: str) -> Finding:
+    found, mean = read(result, goal), mean_among(goals_of(result))
+    ranking, warning = claims.rank(found), _warning(result, goal)
+    points: dict[str, Words] = {}
+    if len(ranking.undefined) < len(found.names):
+        points["What matters"] = _sizes(found, ranking)
+        points["Not yet settled"] = _joined(_unsettled(found, ranking))
+        if mean and goal != mean:
+            points["Against the variance"] = _joined(_differences(found, read(result, mean)))
+        if dim := vector_dim(result):
+            labels = [_label(value) for value in result[dim].values]
+            points[f"Along {dim}"] = _along(read(result, goal, components=True), dim, labels)
+        if "total_order" in result:
+            sound = not (warning or result.attrs.get("runs_left_out"))
+            total = read(result, goal, "total_order")
+            points["With interactions"] = _joined(_totals(found, total, sound))
+    title = meaning(goal, output_of(result))
+    return Finding(
+        goal=goal,
+        title=title[0].upper() + title[1:],
+        feature=_feature(result, goal),
+        headline=_headline(found, ranking),
+        points={topic: words for topic, words in points.items() if words},
+        warning=warning,
+    )
+
+
+def _warning(result: xr.Dataset, goal: str) -> str:
+    texts = result.get("warning", result.get("note"))
+    return "" if texts is None else str(texts.sel(goal=goal).values.flat[0])
+
+
+def _feature(result: xr.Dataset, goal: str) -> str:
+    if "feature" not in result or vector_dim(result):
+        return ""
+    value = float(result["feature"].sel(goal=goal).values.flat[0])
+    digits = 3 if goal.startswith("exceedance") and value < 0.9 else 5
+    return f"{value:.{digits}g}" if math.isfinite(value) else ""
+
+
+def _headline(found: Indices, ranking: claims.Ranking) -> Words:
+    if len(ranking.undefined) == len(found.names):
+        return ["These runs give no index for this goal."]
+    if not ranking.matter:
+        if ranking.open or ranking.undefined:
+            return ["These runs do not yet show that any input matters on its own."]
+        return ["No input has much effect on its own."]
+    among = ", of the inputs that have an index" if ranking.undefined else ""
+    if len(ranking.leaders) == 1:
+        return [*_names(found, ranking.leaders), f" matters most{among}."]
+    if len(ranking.leaders) > _LISTED:
+        return [f"No input stands out yet: any of {len(ranking.leaders):,} could matter most."]
+    leaders = _names(found, ranking.leaders, "or")
+    return [*leaders, f" matters most{among}: they cannot yet be told apart."]
+
+
+def _sizes(found: Indices, ranking: claims.Ranking) -> Words:
+    sentences = []
+    if ranking.matter:
+        each = [[Name(found.names[k]), f" ({share(found.estimate[k])})"] for k in ranking.matter]
+        sentences.append([*_listed(each), "."])
+    if small := ranking.small:
+        bound = _at_most(np.fmax(found.high, found.estimate)[small].max())
+        verb = " is" if len(small) == 1 else " are each"
+        who = _names(found, small) if len(small) <= _LISTED else [f"{len(small):,} inputs"]
+        sentences.append([*who, f"{verb} at most {bound}, taken alone."])
+    return _joined(sentences)
+
+
+def _unsettled(found: Indices, ranking: claims.Ranking) -> Iterator[Words]:
+    ties = [tie for tie in ranking.ties if tie != ranking.leaders]
+    for tie in ties[:_TOLD]:
+        if claims.overlap(found, tie):
+            yield [*_names(found, tie), " cannot yet be told apart."]
+        else:
+            yield ["The order among ", *_names(found, tie), " is only partly settled."]
+    if len(ties) > _TOLD:
+        yield ["There are more ties further down."]
+    if unsure := ranking.open:
+        high = np.maximum(found.high, found.estimate)[unsure].max()
+        its = "its interval reaches" if len(unsure) == 1 else "their intervals reach up to"
+        why = "an interval is missing" if np.isnan(high) else f"{its} {_at_most(high)}"
+        yield [*_names(found, unsure), f" may or may not matter: {why}."]
+    if ranking.undefined:
+        yield ["There is no index for ", *_names(found, ranking.undefined), "."]
+
+
+def _differences(found: Indices, variance: Indices) -> Iterator[Words]:
+    here, there = claims.rank(found), claims.rank(variance)
+    if len(there.undefined) == len(variance.names):
+        yield ["The variance gives no ranking to compare with."]
+        return
+    passed, parted = claims.reversals(found, variance), claims.separations(found, variance)
+    missed = [k for k in here.matter if variance.high[k] < claims.MATTERS]
+    if passed:
+        yield ["The ranking changes."]
+    for k, others in list(passed.items())[:_TOLD]:
+        name, rest = Name(found.names[k]), _names(found, others)
+        yield [name, " is ahead of ", *rest, " here, but behind by variance."]
+    if len(passed) > _TOLD:
+        yield [*_names(found, list(passed)[_TOLD:]), " also passed others."]
+    if missed:
+        verbs = "matters here, but is" if len(missed) == 1 else "matter here, but are"
+        yield [*_names(found, missed), f" {verbs} under {claims.MATTERS:.0%} by variance."]
+    for k, others in list(parted.items())[: max(_TOLD - len(passed), 0)]:
+        name, rest = Name(found.names[k]), _names(found, others)
+        yield [name, " is ahead of ", *rest, " here, where the variance shows no order."]
+    if not (passed or missed or parted):
+        same = here.matter == there.matter[: len(here.matter)]
+        if here.matter and same and not (here.ties or here.open or here.undefined):
+            yield ["The inputs that matter come in the same order as by variance."]
+        else:
+            yield ["These runs show no change from the variance's ranking."]
+
+
+def _along(found: Indices, dim: str, labels: list[str]) -> Words:
+    """Say where each input leads. Components with no clear leader end a stretch."""
+    low = np.where(np.isnan(found.estimate), np.nan, found.low)
+    best = np.argmax(np.nan_to_num(low, nan=-np.inf), axis=0)
+    top = low[best, np.arange(len(labels))]
+    clear = ((found.high < top).sum(axis=0) == len(found.names) - 1) & (top >= claims.MATTERS)
+    leader = np.where(clear, best, -1)
+    starts = np.flatnonzero(np.diff(leader, prepend=-2))
+    stretches = [
+        (int(leader[start]), labels[start], labels[end - 1])
+        for start, end in zip(starts, [*starts[1:], len(labels)], strict=True)
+        if leader[start] >= 0
+    ]
+    leaders = list(dict.fromkeys(k for k, _, _ in stretches))
+    if not leaders:
+        return [f"At no {dim} is one input clearly ahead."]
+    if len(leaders) == 1:
+        where = "throughout" if clear.all() else "wherever one input is clearly ahead"
+        return [*_names(found, leaders), f" leads {where}."]
+    if len(stretches) > _LISTED:
+        return ["The lead passes between ", *_names(found, leaders), "."]
+    each = [
+        [Name(found.names[k]), " leads" * (n == 0), f" at {a}" if a == b else f" from {a} to {b}"]
+        for n, (k, a, b) in enumerate(stretches)
+    ]
+    return [*_listed(each), "."]
+
+
+def _totals(first: Indices, total: Indices, sound: bool) -> Iterator[Words]:
+    """`sound`: whether nothing casts doubt on the intervals."""
+    order = total.order()
+    joint = [k for k in order if total.low[k] >= claims.SMALL and first.high[k] < claims.SMALL]
+    if joint:
+        each = [[Name(total.names[k]), f" ({share(total.estimate[k])})"] for k in joint]
+        yield ["Small alone, but not in total order: ", *_listed(each), "."]
+    idle = [k for k in order if max(total.high[k], 0) < claims.MATTERS]
+    idle = [k for k in idle if not first.low[k] >= claims.MATTERS]
+    if idle and sound:
+        which = "it is a candidate" if len(idle) == 1 else "each is a candidate"
+        text = f" is under {claims.MATTERS:.0%}, so for this goal {which} for holding constant."
+        yield ["The total-order index of ", *_names(total, idle), text]
+    elif not idle:
+        yield [f"No input's total-order index is shown to be under {claims.MATTERS:.0%}."]
+
+
+def share(index: float) -> str:
+    """Return an index as a percentage, to about two digits."""
+    return f"{index:z.0%}" if abs(index) >= 0.0995 else f"{index:z.1%}"
+
+
+def _at_most(bound: float) -> str:
+    """Round up, so that the bound stays true."""
+    steps = 100 if bound > 0.099 else 1000
+    return share(max(math.ceil(bound * steps - 1e-9), 1) / steps)
+
+
+def _label(value: object) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def _names(found: Indices, inputs: Sequence[int], last: str = "and") -> Words:
+    return _listed([[Name(found.names[k])] for k in inputs], last)
+
+
+def _listed(items: Sequence[Words], last: str = "and") -> Words:
+    if len(items) > _LISTED:
+        items = [*items[: _LISTED - 1], [f"{len(items) - _LISTED + 1:,} more"]]
+    words = list(items[0])
+    for n, item in enumerate(items[1:], 2):
+        words += [f" {last} " if n == len(items) else ", ", *item]
+    return words
+
+
+def _joined(sentences: Iterator[Words] | Sequence[Words]) -> Words:
+    return [piece for sentence in sentences for piece in (" ", *sentence)][1:]

@@ -1,0 +1,107 @@
+"""One kind of index of a result, as plain arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from gosa_dist._errors import InputError, suggest
+from gosa_dist._tables.rows import KINDS
+
+Floats = NDArray[np.float64]
+
+TITLES = {"first_order": "First-order", "total_order": "Total-order", "group": "Group"}
+_ADD = {"total_order": "total = true", "group": "groups"}
+
+
+@dataclass(frozen=True)
+class Indices:
+    """One goal's indices, NaN where undefined. Arrays are (name,), or (name, component)."""
+
+    names: list[str]
+    estimate: Floats
+    low: Floats
+    high: Floats
+
+    def order(self) -> list[int]:
+        """Return the positions, with the largest index first and undefined ones last."""
+        return by_size(self.estimate.reshape(len(self.names), -1).T)
+
+
+def by_size(rows: Any) -> list[int]:
+    """Return the columns' positions by their largest value; columns of NaN come last."""
+    return np.argsort(-np.fmax.reduce(np.asarray(rows), axis=0), kind="stable").tolist()
+
+
+def as_result(result: Any) -> xr.Dataset:
+    """Return a result, with the dimensions that a selection of one goal or input dropped."""
+    if not (
+        isinstance(result, xr.Dataset) and {"first_order", "goal", "input"} <= {*result.variables}
+    ):
+        raise InputError(
+            "Expected a result, the Dataset that campaign.indices(...) or analyze(...) returns, "
+            f"not this {type(result).__name__}."
+        )
+    for dim in ("goal", "input", "group"):
+        if dim in result.coords and dim not in result.dims:
+            result = result.expand_dims(dim)
+    if 0 in result["first_order"].shape:
+        raise InputError("The result is empty. Select at least one goal and one input.")
+    return result
+
+
+def vector_dim(data: xr.Dataset) -> str | None:
+    """Return a vector output's dimension, unless one component has been selected."""
+    dim = data.attrs.get("dim")
+    return dim if dim in data.dims else None
+
+
+def output_of(data: xr.Dataset) -> str:
+    """Return the output's name, and the component if one has been selected."""
+    name, dim = str(data.attrs.get("output", "y")), data.attrs.get("dim")
+    if dim in data.coords and dim not in data.dims:
+        return f"{name} at {dim} = {str(data[dim].values).removesuffix('.0')}"
+    return name
+
+
+def goals_of(result: xr.Dataset) -> list[str]:
+    return [str(goal) for goal in result["goal"].values]
+
+
+def choose(what: str, given: Any, choices: Sequence[str]) -> str:
+    """Return the goal or input that is named, or the only one that there is."""
+    if given is None and len(choices) > 1:
+        raise InputError(f"There are several {what}s. Name one: {what}={choices[0]!r}.")
+    name = choices[0] if given is None else str(getattr(given, "label", given))
+    if name not in choices:
+        raise InputError(f"There is no {what} {name!r} here. {suggest(name, choices)}")
+    return name
+
+
+def kinds_of(result: xr.Dataset) -> list[str]:
+    return [kind for kind, name in KINDS.items() if name in result]
+
+
+def read(
+    result: xr.Dataset, goal: str, kind: str = "first_order", components: bool = False
+) -> Indices:
+    """Return a goal's indices: for a vector output its aggregate, unless `components`."""
+    if not isinstance(kind, str) or kind not in KINDS:
+        raise InputError(f"Unknown kind {kind!r}. {suggest(str(kind), KINDS)}")
+    if KINDS[kind] not in result:
+        raise InputError(
+            f"The result has no {TITLES[kind].lower()} indices. They need {_ADD[kind]} in the "
+            'design, and a method other than "sample".'
+        )
+    name = KINDS[kind] + ("_aggregate" if vector_dim(result) and not components else "")
+    along, at = "group" if kind == "group" else "input", goals_of(result).index(goal)
+    parts = []
+    for end in ("", "_low", "_high"):
+        if name + end not in result:
+            raise InputError(f"The result lacks {name + end}. Pass it with all its variables.")
+        values = result[name + end].variable.transpose("goal", along, ...).values[at]
+        parts.append(np.where(np.isfinite(values), values, np.nan))
+    return Indices([str(label) for label in result[along].values], *parts)

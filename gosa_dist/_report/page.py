@@ -1,0 +1,71 @@
+"""The report, as one HTML page."""
+
+import platform
+import shlex
+from datetime import UTC, datetime
+from importlib.metadata import version
+from typing import Any
+
+from gosa_dist import __version__
+from gosa_dist._report import claims
+from gosa_dist._report.content import Content, Output
+from gosa_dist._report.findings import findings
+from gosa_dist._report.indices import vector_dim
+from gosa_dist._report.markup import notes, render, tables
+from gosa_dist._report.pictures import galleries
+from gosa_dist._report.recipe import study_file
+from gosa_dist._report.redaction import Redactor
+
+_LIBRARIES = ("numpy", "scipy", "scikit-learn", "dask", "xarray", "zarr")
+_LINES, _COLUMNS = 10, 300  # of a failed run's messages
+
+
+def page(content: Content) -> str:
+    """Return the HTML, which loads nothing and needs no script."""
+    record, redactor = content.record, Redactor(content.record.study["model"])
+    pictures, cut = galleries(content.outputs)
+    versions = {"gosa-dist": __version__, "Python": platform.python_version()}
+    return render(
+        "report.html",
+        name=content.name,
+        now=datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
+        status=content.status,
+        record=record,
+        outputs=[
+            _section(output) | {"galleries": pictures[output.name]} for output in content.outputs
+        ],
+        cut=cut,
+        matters=f"{claims.MATTERS:.0%}",
+        failures=[_failure(group, redactor) for group in content.status.failures],
+        blind=redactor.blind,
+        study=study_file(record.study),
+        command=shlex.join(["gosa", "report", "study.toml", *content.options]),
+        versions=versions | {name: version(name) for name in _LIBRARIES},
+    )
+
+
+def _section(output: Output) -> dict[str, Any]:
+    if (result := output.result) is None:
+        return {"name": output.name, "refusal": output.refusal, "notes": {}}
+    dim = vector_dim(result)
+    return {
+        "name": output.name,
+        "refusal": "",
+        "runs": int(result["runs_used"]),
+        "dim": dim,
+        "components": result.sizes[dim] if dim else 1,
+        "total": "total_order" in result,
+        "findings": findings(result),
+        "tables": tables(result),
+        "notes": notes(result),
+    }
+
+
+def _failure(group: dict[str, Any], redactor: Redactor) -> dict[str, Any]:
+    reason, lines = group["reason"], redactor.text(group["detail"]).strip().splitlines()
+    if redactor.blind:
+        reason, lines = reason.partition(": ")[0], []
+    if len(lines) > _LINES + 2:
+        lines = [lines[0], "...", *lines[-_LINES:]]
+    detail = "\n".join(line[:_COLUMNS] for line in lines)
+    return {**group, "reason": redactor.text(reason), "detail": detail}

@@ -1,0 +1,143 @@
+"""The report's pictures, as SVG."""
+
+import base64
+import io
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import xarray as xr
+from matplotlib import style
+from matplotlib.figure import Figure
+
+from gosa_dist._report import claims
+from gosa_dist._report.content import Output
+from gosa_dist._report.curves import convergence, levels, series
+from gosa_dist._report.features import features
+from gosa_dist._report.goals import level
+from gosa_dist._report.indices import goals_of, kinds_of, read, vector_dim
+from gosa_dist._report.ranked import bars, map_width, ranking, rows_height
+
+GOALS = 6
+"""The goals of an output that get pictures of their own."""
+_MOST = 48  # pictures in a report, but for each output's first
+_ROWS, _GIVEN, _MAP_GOALS = 12, 2, 12
+_WIDTH, _HEIGHT = 4.8, 3.5
+_STYLE = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "gosa",
+    "font.size": 9.5,
+    "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
+    "axes.edgecolor": "#8c959f",
+    "xtick.color": "#8c959f",
+    "ytick.color": "#8c959f",
+    "xtick.labelcolor": "#1f2328",
+    "ytick.labelcolor": "#1f2328",
+}
+_DRAWING = threading.Lock()  # matplotlib's settings belong to the whole process
+
+_CAPTIONS = {
+    "Ranking": "Bars are the indices and whiskers their 95% intervals. A diamond is the same "
+    "input's index by variance.",
+    "Goal by goal": "Rows are in the variance's order. ▲ marks an input that has passed another, "
+    "beyond both intervals, and ▼ the one that it passed. Shades compare within a column.",
+    "From low values to high": "The indices for each level, with 95% bands. The variance gives "
+    "one number for all levels: the dashed line.",
+    "Component by component": "The indices of each component, with 95% bands. A gap is an "
+    "undefined index.",
+    "How the leading inputs act": "The goal's feature if one input were known, against its "
+    "value when nothing is known. The further they part, the larger the index.",
+    "Convergence": "The indices from the first so many runs of the sample alone, with 95% bands. "
+    "Bands that still overlap at the right call for more runs.",
+}
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A drawing, with its text for those who cannot see it, and its size in pixels."""
+
+    source: str
+    text: str
+    width: int
+    height: int
+
+
+@dataclass(frozen=True)
+class Gallery:
+    """Pictures of one kind."""
+
+    title: str
+    caption: str
+    pictures: list[Picture]
+
+
+@dataclass(frozen=True)
+class _Plan:
+    gallery: str
+    draw: Callable[..., Any]
+    height: float = _HEIGHT
+    width: float = _WIDTH
+
+
+def galleries(outputs: list[Output]) -> tuple[dict[str, list[Gallery]], bool]:
+    """Return each output's pictures, and whether some were left out to keep the report short."""
+    drawn: dict[str, list[Gallery]] = {}
+    allowed, cut = max(_MOST // len(outputs), 1), False
+    with _DRAWING, style.context(["default", _STYLE]), warnings.catch_warnings():
+        # The browser draws the text, with fonts of its own.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        for output in outputs:
+            plans = [] if output.result is None else list(_plans(output, output.result))
+            goals = 0 if output.result is None else output.result.sizes["goal"]
+            cut = cut or len(plans) > allowed or goals > GOALS
+            drawn[output.name] = [
+                Gallery(title, caption, pictures)
+                for title, caption in _CAPTIONS.items()
+                if (pictures := [_draw(p) for p in plans[:allowed] if p.gallery == title])
+            ]
+    return drawn, cut
+
+
+def _plans(output: Output, result: xr.Dataset) -> Iterator[_Plan]:
+    """Yield an output's pictures, the most telling first."""
+    ranks = {goal: claims.rank(read(result, goal)) for goal in goals_of(result)}
+    names = read(result, goals_of(result)[0]).names
+    goals = [goal for goal, each in ranks.items() if each.leaders][:GOALS]
+    height = rows_height(min(len(names), _ROWS))
+    if goals and len(ranks) > 1:
+        mapped = result.isel(goal=slice(_MAP_GOALS))
+        width = map_width(mapped.sizes["goal"], names)
+        yield _Plan("Goal by goal", partial(ranking, mapped, top=_ROWS), height, width)
+    for goal in goals:
+        yield _Plan("Ranking", partial(bars, result, goal, top=_ROWS), height)
+    if output.sweep is not None:
+        yield _Plan("From low values to high", partial(levels, output.sweep, top=5), 3.9)
+    if len({level(goal, "exceedance") for goal in ranks} - {None}) > 2:
+        yield _Plan("From low values to high", partial(levels, result, "exceedance", top=5), 3.9)
+    for goal in goals if vector_dim(result) else ():
+        yield _Plan("Component by component", partial(series, result, goal, top=5), 3.9)
+    for goal in goals if "total_order" in kinds_of(result) else ():
+        yield _Plan("Ranking", partial(bars, result, goal, kind="total_order", top=_ROWS), height)
+    for goal in goals if len(output.steps) > 1 else ():
+        yield _Plan("Convergence", partial(convergence, output.steps, goal, top=4))
+    for goal, found in output.features.items():
+        for k in ranks[goal].matter[:_GIVEN]:
+            draw = partial(features, found, names[k], runs=output.runs)
+            yield _Plan("How the leading inputs act", draw, 3.2)
+
+
+def _draw(plan: _Plan) -> Picture:
+    figure = Figure(figsize=(plan.width, plan.height), layout="constrained")
+    ax = plan.draw(ax=figure.add_subplot())
+    svg = io.BytesIO()
+    figure.savefig(svg, format="svg", dpi=130, metadata=dict.fromkeys(("Date", "Creator")))
+    title = ax.get_title().replace("\n", " ").replace(r"\$", "$")
+    return Picture(
+        f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}",
+        f"{plan.gallery}: {title}",
+        round(96 * plan.width),
+        round(96 * plan.height),
+    )
