@@ -22,27 +22,30 @@ class Walltime:
         # Stop early enough for the last results to be fetched.
         self.span = lifetime - min(5.0, lifetime / 10)
         # The lifetime counts from a little after the process's start, if it has just one worker.
-        self._born = psutil.Process().create_time()
+        self._born = getattr(worker, "born", None) or psutil.Process().create_time()
         if self._age > lifetime + _YOUNG:
             self._born = time.time()
         self.used = False
         """Whether a batch has ended here."""
-        self._retiring = self._leaving = False
+        self._refused = self._retiring = self._leaving = False
 
     @property
     def is_up(self) -> bool:
         return self._age >= self.span
 
     def admits(self, need: float) -> bool:
-        """Say whether to start a batch. A refusal makes the worker retire.
+        """Say whether to start a batch. Two refusals in a row make the worker retire.
 
-        A new worker takes any batch, because no other would have more time for it.
+        After one it stays, or a single long run would empty the cluster on its way to a new
+        worker. That takes any batch, because no other would have more time for it.
         """
-        new = not self.used and self._age < max(_YOUNG, self.span / 10)
-        if self.is_up or not (new or self._age + need < self.span):
+        new = self._age < (self.span / 20 if self.used else max(_YOUNG, self.span / 10))
+        fits = not self.is_up and (new or self._age + need < self.span)
+        if self.is_up or (self._refused and not fits):
             self._retiring = True
             self._worker.loop.add_callback(self._take_no_more)
-        return not self._retiring
+        self._refused = not fits
+        return fits and not self._retiring
 
     def retire_if_spent(self, name: str) -> None:
         """Leave once the campaign's tasks here have ended and their results are fetched."""

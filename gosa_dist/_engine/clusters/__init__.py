@@ -6,7 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from gosa_dist._engine.clusters.base import Cluster, Pool
+from gosa_dist._engine.clusters.batch.settings import Batch
+from gosa_dist._engine.clusters.batch.systems import SYSTEMS
 from gosa_dist._engine.clusters.existing import Existing, HandedIn
+from gosa_dist._engine.clusters.imported import Imported
 from gosa_dist._engine.clusters.local import Local
 from gosa_dist._engine.clusters.serial import Serial
 from gosa_dist._errors import InputError, suggest
@@ -14,20 +17,30 @@ from gosa_dist._study.files import read_toml
 
 __all__ = ["Cluster", "Pool", "Serial", "choose_cluster", "read_cluster"]
 
-KINDS: dict[str, type[Cluster]] = {"local": Local, "serial": Serial, "existing": Existing}
+KINDS: dict[str, type[Cluster]] = {
+    "local": Local,
+    "serial": Serial,
+    **dict.fromkeys(SYSTEMS, Batch),
+    "existing": Existing,
+    "class": Imported,
+}
+_IMPLIED = {"address": "existing", "scheduler_file": "existing", "class": "class"}
+_PATHS = ("scheduler_file", "tls_ca_file", "tls_cert", "tls_key", "shared_folder")
 
 
 def read_cluster(table: Mapping[str, Any], folder: Path | None = None) -> Cluster:
     """Check a [cluster] table, whose paths start from `folder`."""
-    table = dict(table)
-    kind = table.get(
-        "kind", "existing" if table.keys() & {"address", "scheduler_file"} else "local"
-    )
+    table, kind = dict(table), _kind(table)
     if not isinstance(kind, str) or kind not in KINDS:
         raise InputError(f"cluster.kind: unknown kind {kind!r:.80}. {suggest(str(kind), KINDS)}")
-    if folder and isinstance(table.get("scheduler_file"), str):
-        table["scheduler_file"] = str(folder / os.path.expanduser(table["scheduler_file"]))
-    return KINDS[kind].read(table)
+    for key in _PATHS:
+        if isinstance(table.get(key), str):
+            table[key] = os.path.abspath(Path(folder or "", os.path.expanduser(table[key])))
+    return KINDS[kind].read_in(table, folder)
+
+
+def _kind(table: Mapping[str, Any]) -> Any:
+    return table.get("kind", next((_IMPLIED[key] for key in table if key in _IMPLIED), "local"))
 
 
 def choose_cluster(
@@ -67,4 +80,4 @@ def _named(
         return {"scheduler_file": name}, Path.cwd()
     if ":" in name:
         return {"address": name}, None
-    return (table, folder) if table.get("kind", "local") == name else ({"kind": name}, None)
+    return (table, folder) if _kind(table) == name else ({"kind": name}, None)

@@ -1,8 +1,11 @@
 """What every kind of cluster offers. A new kind is one file, and a line in `__init__`."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
+
+from pydantic import PrivateAttr
 
 from gosa_dist._schema import Table
 
@@ -32,6 +35,23 @@ class Cluster(Table):
     """A [cluster] table. Building one starts nothing, and imports nothing heavy."""
 
     section: ClassVar[str] = "cluster"
+
+    _home: Path | None = PrivateAttr(None)
+
+    @classmethod
+    def read_in(cls, table: Mapping[str, Any], home: Path | None) -> Self:
+        """Build the table of a file in the folder `home`."""
+        cluster = cls.read(table)
+        cluster._home = home
+        return cluster
+
+    @property
+    def home(self) -> Path:
+        """Where the user's own commands start."""
+        return self._home or Path.cwd()
+
+    def check_machine(self) -> None:
+        """Raise if this machine lacks a program or file that `open` needs."""
 
     @abstractmethod
     def open(self, folder: Path, runs: int) -> Pool:

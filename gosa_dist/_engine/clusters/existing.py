@@ -1,6 +1,9 @@
 """A scheduler that is already running, and that the campaign leaves running."""
 
+import json
 import os
+import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -11,27 +14,69 @@ from gosa_dist._errors import GosaError, InputError
 
 
 class Existing(Cluster):
-    """A scheduler by `address` or `scheduler_file`. TLS files come from Dask's own settings."""
+    """A scheduler by `address` or `scheduler_file`. TLS files not named here are Dask's own."""
 
     kind: Literal["existing"] = "existing"
     address: str | None = None
     scheduler_file: str | None = None
+    tls_ca_file: str | None = None
+    tls_cert: str | None = None
+    tls_key: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_keys(cls, table: dict[str, Any]) -> dict[str, Any]:
+        if "workers" in table:
+            raise ValueError("workers does not apply to a scheduler that is running. Scale that")
+        if "@" in str(table.get("address")):
+            raise ValueError("address must not hold a user or password. Write tls://HOST:PORT")
+        if any("-----BEGIN" in str(value) for value in table.values()):
+            raise ValueError("give the path of each TLS file, not its content")
+        return table
 
     @model_validator(mode="after")
-    def _check_one(self) -> Self:
+    def _check_together(self) -> Self:
         if (self.address is None) == (self.scheduler_file is None):
             raise ValueError("give either address or scheduler_file")
+        if (self.tls_ca_file or self.tls_cert or self.tls_key) and not (
+            self.tls_ca_file and self.tls_cert
+        ):
+            raise ValueError("TLS needs tls_ca_file and tls_cert, and tls_key if the key is apart")
         return self
 
+    def check_machine(self) -> None:
+        for key in ("scheduler_file", "tls_ca_file", "tls_cert", "tls_key"):
+            if (path := getattr(self, key)) and not os.path.isfile(path):
+                fix = "Start the scheduler" if key == "scheduler_file" else "Check the path"
+                raise InputError(f"cluster.{key}: there is no {path}. {fix}.")
+
     def open(self, folder: Path, runs: int) -> Pool:
-        if self.scheduler_file and not os.path.exists(self.scheduler_file):
-            raise InputError(
-                f"cluster.scheduler_file: there is no {self.scheduler_file}. Start the scheduler."
+        from distributed import Security
+
+        self.check_machine()
+        address, security = self.address or self._written_address(), None
+        if self.tls_cert:
+            address = address if "://" in address else f"tls://{address}"
+            security = Security(
+                require_encryption=True,
+                tls_ca_file=self.tls_ca_file,
+                tls_client_cert=self.tls_cert,
+                tls_client_key=self.tls_key,
             )
-        return Joined(self.address, scheduler_file=self.scheduler_file)
+        return Joined(address, security=security)
 
     def describe(self) -> str:
         return f"the scheduler at {self.address or self.scheduler_file}"
+
+    def _written_address(self) -> str:
+        for _ in range(10):  # the scheduler may be writing it
+            with suppress(ValueError, KeyError, TypeError):
+                return str(json.loads(Path(self.scheduler_file or "").read_bytes())["address"])
+            time.sleep(0.05)
+        raise InputError(
+            f"cluster.scheduler_file: {self.scheduler_file} holds no address. Name the file "
+            "that `dask scheduler --scheduler-file` wrote."
+        )
 
 
 class HandedIn(Cluster):
