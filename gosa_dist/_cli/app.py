@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from gosa_dist import __version__
-from gosa_dist._cli import analyze, check, init, report, results, run, status
+from gosa_dist._cli import analyze, check, init, report, results, run, status, submit
 from gosa_dist._cli.output import BAD_INPUT, INTERRUPTED, STOPPED, say
 from gosa_dist._errors import GosaError, GosaWarning, InputError
 
@@ -63,6 +63,7 @@ for _command in (
     run.run,
     run.resume,
     run.extend,
+    submit.submit,
     status.status,
     results.indices,
     report.report,

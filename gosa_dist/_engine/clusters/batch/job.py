@@ -98,7 +98,7 @@ class Job:
             skip.append(system.memory_directive)
         lines += system.directives(request, self._stem)
         lines = [line for line in lines if not any(text in line for text in skip)]
-        return [*lines, *(f"{system.prefix}{line}" for line in settings.directives)]
+        return [*lines, *(f"{system.prefix}{line}" for line in request.directives)]
 
     def _set_up(self) -> list[str]:
         import dask

@@ -80,6 +80,7 @@ class Batch(Cluster):
     driver_queue: Word | None = None
     driver_walltime: Seconds = Field(86400.0, ge=60, le=366 * 86400)
     driver_memory: Size = 2048
+    driver_directives: Lines | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -89,8 +90,9 @@ class Batch(Cluster):
             raise ValueError('HTCondor has no queue. Use directives = ["requirements = ..."]')
         if self.parallel_environment and self.kind != "sge":
             raise ValueError('parallel_environment is for kind = "sge" only. Remove it')
-        for number, line in enumerate(self.directives, 1):
-            self._check_directive(f"entry {number} of directives", line)
+        for key in ("directives", "driver_directives"):
+            for number, line in enumerate(getattr(self, key) or (), 1):
+                self._check_directive(f"entry {number} of {key}", line)
         return self
 
     def _check_directive(self, what: str, line: str) -> None:
@@ -158,18 +160,21 @@ class Batch(Cluster):
             seconds=math.ceil(self.walltime),
             cores=self.cores * slots,
             mebibytes=self.memory and self.memory * slots,
+            directives=self.directives,
         )
         line = f'{shlex.join(command)} --started "$started"'
         return Job(self, request, line, self.home, folder, f"job-{number}")
 
     def driver_job(self, arguments: list[str], log: Path) -> Job:
         """Return a job that runs `gosa` with these arguments, all of whose paths are absolute."""
+        own = self.driver_directives
         request = self._request(
             "gosa-driver",
             queue=self.driver_queue or self.queue,
             seconds=math.ceil(self.driver_walltime),
             cores=1,
             mebibytes=self.driver_memory,
+            directives=self.directives if own is None else own,
         )
         line = shlex.join([sys.executable, "-P", "-m", "gosa_dist", *arguments])
         return Job(self, request, line, self.home, log.parent, log.stem)

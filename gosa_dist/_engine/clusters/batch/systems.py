@@ -21,7 +21,8 @@ class Request:
     seconds: int
     cores: int
     mebibytes: int | None
-    parallel_environment: str = "smp"
+    directives: tuple[str, ...]
+    parallel_environment: str
 
     @property
     def clock(self) -> str:
