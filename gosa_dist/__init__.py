@@ -23,10 +23,12 @@ if TYPE_CHECKING:
     from gosa_dist._models import CommandModel as CommandModel
     from gosa_dist._models import PythonModel as PythonModel
     from gosa_dist._report.summary import summary as summary
+    from gosa_dist._service.client import Client as Client
     from gosa_dist._study import Design as Design
 
 _HOMES = {
     "Campaign": "_campaign",
+    "Client": "_service.client",
     "CommandModel": "_models",
     "PythonModel": "_models",
     "Design": "_study",

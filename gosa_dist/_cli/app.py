@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from gosa_dist import __version__
-from gosa_dist._cli import analyze, check, init, report, results, run, status, submit
+from gosa_dist._cli import analyze, check, init, remote, report, results, run, serve, status, submit
 from gosa_dist._cli.output import BAD_INPUT, INTERRUPTED, STOPPED, say
 from gosa_dist._errors import GosaError, GosaWarning, InputError
 
@@ -69,6 +69,9 @@ for _command in (
     report.report,
     results.export,
     analyze.analyze,
+    serve.serve,
+    remote.cancel,
+    remote.download,
 ):
     app.command()(_guarded(_command))
 

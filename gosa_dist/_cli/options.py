@@ -16,7 +16,14 @@ def _flag(name: str, text: str, panel: str | None = None) -> Any:
 
 StudyFile = Annotated[Path, Argument(metavar="STUDY", help="The study file.", show_default=False)]
 Target = Annotated[
-    str, Argument(metavar="STORE", help="A store's path or s3:// URL, or its study file.")
+    str,
+    Argument(
+        metavar="STORE",
+        help="A store's path or s3:// URL, its study file, or a service's campaign by URL or id.",
+    ),
+]
+Server = Annotated[
+    str | None, _option("--server", "URL", "The service that has this id. By default GOSA_SERVER.")
 ]
 StoreOption = Annotated[
     str | None, _option("--store", "PATH", "A path or s3:// URL. By default STUDY's, as .zarr.")

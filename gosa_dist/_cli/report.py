@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
-from gosa_dist._cli.options import AllowFailed, Goals, Method, Outputs, Target
+from gosa_dist._cli.options import AllowFailed, Goals, Method, Outputs, Server, Target
 from gosa_dist._cli.output import say
 from gosa_dist._cli.target import open_campaign
 
@@ -20,9 +20,10 @@ def report(
     goal: Goals = None,
     method: Method = "auto",
     allow_failed: AllowFailed = False,
+    server: Server = None,
 ) -> None:
     """Write the findings, pictures and tables to one HTML file that needs no other."""
-    campaign, path = open_campaign(store), to or _default_path(store)
+    campaign, path = open_campaign(store, server), to or _default_path(store)
     campaign.report(
         path, goals=goal or None, output=output or None, method=method, allow_failed=allow_failed
     )

@@ -15,6 +15,7 @@ from gosa_dist._cli.options import (
     Method,
     PrecisionOption,
     RetryFailed,
+    Server,
     StoreOption,
     StudyFile,
     Target,
@@ -22,7 +23,7 @@ from gosa_dist._cli.options import (
 )
 from gosa_dist._cli.output import SOME_FAILED, emit, say
 from gosa_dist._cli.status import describe_failures
-from gosa_dist._cli.target import open_campaign
+from gosa_dist._cli.target import is_remote, open_campaign
 from gosa_dist._errors import GosaError
 
 
@@ -68,10 +69,11 @@ def resume(
     method: Method = "auto",
     format: Format = "table",
     allow_failed: AllowFailed = False,
+    server: Server = None,
 ) -> None:
     """Make the runs that a store lacks, and print the indices."""
     _finish(
-        open_campaign(store),
+        open_campaign(store, server),
         format,
         {"goals": goal or None, "method": method, "allow_failed": allow_failed},
         cluster=cluster,
@@ -96,11 +98,16 @@ def extend(
     allow_model_change: AllowModelChange = False,
     format: Format = "table",
     allow_failed: AllowFailed = False,
+    server: Server = None,
 ) -> None:
     """Grow a campaign's design, make only the new runs, and print the indices."""
-    campaign = open_campaign(store)
+    campaign = open_campaign(store, server)
     groups = [[name.strip() for name in names.split(",")] for names in group or ()]
-    campaign.extend(n1=n1, n2=n2, points=points, groups=groups or None, total=total or None)
+    later = {"run": False} if is_remote(store, server) else {}  # a service would start at once
+    store = campaign.url if later else store
+    campaign.extend(
+        n1=n1, n2=n2, points=points, groups=groups or None, total=total or None, **later
+    )
     if no_run:
         say(f"{campaign.status().pending:,} runs to make: gosa resume {shlex.quote(store)}")
         return

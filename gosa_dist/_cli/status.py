@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from typer import Option
 
-from gosa_dist._cli.options import Target
+from gosa_dist._cli.options import Server, Target
 from gosa_dist._cli.output import safe
 from gosa_dist._cli.target import open_campaign
 from gosa_dist._status import Status, describe_counts
@@ -18,9 +18,10 @@ def status(
     store: Target,
     format: Annotated[Literal["text", "table", "json"], Option(metavar="text|json")] = "text",
     verify: Annotated[bool, Option("--verify", help="Check every chunk, however many.")] = False,
+    server: Server = None,
 ) -> None:
     """Print the counts of runs, the failures by reason, and any damaged chunks."""
-    campaign = open_campaign(store)
+    campaign = open_campaign(store, server)
     found = campaign.status(verify=True) if verify else campaign.status()
     print(json.dumps(dict(found), indent=2) if format == "json" else safe(describe(found)))
 

@@ -1,0 +1,75 @@
+"""The process that drives one campaign. It needs no server, so it outlives one that is killed."""
+
+import os
+import signal
+import threading
+import time
+import traceback
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from gosa_dist._errors import GosaError, GosaWarning
+from gosa_dist._service.folder import Ending, Folder
+from gosa_dist._service.wire import describe_error, noting_warnings
+
+if TYPE_CHECKING:
+    from gosa_dist._study import Study
+
+GRACE = 60
+"""Seconds that a driver gets to commit and to close its cluster, before it is killed."""
+
+
+def main(path: str, lock: int, cluster: str | None, workers: int | None) -> None:
+    """Carry out the folder's order. `lock` is the open file that marks this driver as alive."""
+    os.set_inheritable(lock, False)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
+    signal.signal(signal.SIGALRM, signal.SIG_DFL)
+    folder, error = Folder(Path(path)), None
+    try:
+        threading.Thread(target=_watch, args=(folder.permit,), daemon=True).start()
+        with noting_warnings() as warned:
+            try:
+                _run(folder, cluster, workers)
+            except Exception as stop:
+                traceback.print_exception(stop, limit=0 if isinstance(stop, GosaError) else None)
+                error = describe_error(stop)
+        if folder.permit.exists():
+            folder.write_ending(Ending(folder.entry.order, error, warned))
+    except KeyboardInterrupt:
+        raise SystemExit(130) from None
+    finally:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        signal.alarm(GRACE)
+
+
+def read_study(path: Path) -> "Study":
+    """Read an uploaded study. Where it runs and where it is stored are not its to say."""
+    from gosa_dist._study import Study
+
+    return replace(Study.load(path), cluster={}, store=None)
+
+
+def _run(folder: Folder, cluster: str | None, workers: int | None) -> None:
+    from gosa_dist._campaign import Campaign
+    from gosa_dist._campaign.growth import cover
+    from gosa_dist._study import Design
+
+    entry, campaign = folder.entry, Campaign.open(folder.store)
+    if entry.study:  # the store's copy of the study lacks secret variables
+        with warnings.catch_warnings(action="ignore", category=GosaWarning):  # given on submitting
+            campaign._study = read_study(folder.files / entry.study)
+    stored = campaign.design
+    if entry.design and (design := cover(stored, Design.read(entry.design))) != stored:
+        campaign.extend(**design.model_dump(exclude={"sampler"}))
+    campaign.run(cluster or {"kind": "local"}, workers=workers, **entry.options)
+
+
+def _watch(permit: Path) -> None:
+    """A file and no signal, so that a later server needs no process id, nor the same host."""
+    while permit.exists():
+        time.sleep(0.2)
+    signal.alarm(GRACE)
+    os.kill(os.getpid(), signal.SIGINT)
