@@ -32,7 +32,7 @@ def cover(old: Design, new: Design) -> Design:
         n1=n1,
         n2=max(old.n2, new.n2),
         points=None if follows_n1 else points or new.points or old.points,
-        groups=[*old.groups, *new.groups],
+        groups=(*old.groups, *new.groups),
         total=old.total or new.total,
         sampler=old.sampler,
     )

@@ -22,7 +22,7 @@ def new_record(study: Study, blobs: Blobs) -> Record:
     """Return the record of a campaign that has no runs yet."""
     labels = {column.name: list(column.labels) for column in study.columns if column.labels}
     generator = Points.new(len(study.inputs), study.design.sampler, study.seed).record()
-    layout = {"subsets": [], "chunks": {}, "labels": labels, "outputs": None}
+    layout: dict[str, Any] = {"subsets": [], "chunks": {}, "labels": labels, "outputs": None}
     record = Record(describe_study(study), layout, generator, describe_source(study, blobs))
     return with_design(record, study.design).noting("created")
 

@@ -68,7 +68,7 @@ class Committer:
         if not (blocks or failures):
             return
         made = self._writer.commit(blocks, failures)
-        ended = sum(len(item.runs) for item in (*blocks, *failures))
+        ended = sum(len(outcome.runs) for outcome in outcomes)
         self._tally.add(made.done, made.failed, -ended)
         self.failures = self.failures or made.failures
         refused = made.failures[len(failures) :]

@@ -32,7 +32,7 @@ class _Flight:
     def rest(self) -> Ticket:
         """Return the ticket with only the runs that have not ended."""
         batch = self.ticket.batch
-        ended = [i.runs for o in self.outcomes.values() for i in (*o.blocks, *o.failures)]
+        ended = [outcome.runs for outcome in self.outcomes.values()]
         if sum(map(len, ended)) == len(batch.runs):
             return replace(self.ticket, batch=part(batch, slice(0)))
         open_ = ~np.isin(batch.runs, np.concatenate([batch.runs[:0], *ended]))
@@ -141,7 +141,7 @@ class Driver:
         for outcome in reply.outcomes.values():
             self._pace.observe(outcome)
             self._first.ended(outcome)
-            self._ended += sum(len(item.runs) for item in (*outcome.blocks, *outcome.failures))
+            self._ended += len(outcome.runs)
         if reply.ending:
             with self._lock:
                 flight = self._flights.pop(reply.number)

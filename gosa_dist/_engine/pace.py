@@ -26,7 +26,7 @@ class Pace:
         return self._seconds / self._runs if self._runs else None
 
     def observe(self, outcome: Outcome) -> None:
-        runs = sum(len(item.runs) for item in (*outcome.blocks, *outcome.failures))
+        runs = len(outcome.runs)
         if not runs:
             return
         memory = 0.5 if self._vectorized else 0.95

@@ -1,5 +1,6 @@
 """What goes to a worker slot, and what comes back."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -52,3 +53,12 @@ class Outcome:
     """Time spent on these runs, without the start-up of the model's process."""
     longest: float = 0.0
     """The longest that one call of the model took."""
+
+    @property
+    def runs(self) -> NDArray[np.int64]:
+        """The runs that ended, well or not."""
+        return runs_of([*self.blocks, *self.failures])
+
+
+def runs_of(items: Iterable[Block | Failure]) -> NDArray[np.int64]:
+    return np.concatenate([np.empty(0, np.int64), *(item.runs for item in items)])

@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, field, replace
 from datetime import UTC, datetime
 from typing import Any, Self
 
+from gosa_dist import __version__
 from gosa_dist._errors import GosaError, InputError
 
 FORMAT = 1
@@ -29,7 +30,8 @@ class Record:
     def noting(self, event: str) -> Self:
         """Return the record with one more line of history."""
         now = datetime.now(UTC).isoformat(timespec="seconds")
-        return replace(self, history=[*self.history, {"time": now, "event": event}])
+        line = {"time": now, "event": event, "release": __version__}
+        return replace(self, history=[*self.history, line])
 
     def attributes(self) -> dict[str, Any]:
         parts = asdict(self)

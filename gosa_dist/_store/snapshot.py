@@ -52,7 +52,7 @@ class View:
                     raise Damaged(self.array.blobs.url, self.array.key(index))
                 part[~wanted] = np.nan
                 values[in_region] = part
-        return values[(..., *region[len(lead) :])]
+        return values[(slice(None),) * len(lead) + region[len(lead) :]]
 
     def lazy(self) -> Any:
         """Return a Dask array. A block has whole inner samples, and every component."""

@@ -33,7 +33,7 @@ def read_status(group: Group, tile: Index, data: bytes | None) -> Codes:
 
 def has_value(values: NDArray[np.float64], dims: int) -> Mask:
     """Say for each run, over the first `dims` dimensions, whether it has all its numbers."""
-    return np.isfinite(values).all(axis=tuple(range(dims, values.ndim)))
+    return np.asarray(np.isfinite(values).all(axis=tuple(range(dims, values.ndim))))
 
 
 def inspect(group: Group, tile: Index) -> Findings:

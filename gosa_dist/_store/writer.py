@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gosa_dist._models.batch import Block, Failure
+from gosa_dist._models.batch import Block, Failure, runs_of
 from gosa_dist._store import shapes
 from gosa_dist._store.arrays import Array, Damaged, Index
 from gosa_dist._store.blobs import Blobs
@@ -66,11 +66,11 @@ class Writer:
         outputs: _Chunks = {}
         for name in self.store.layout.outputs if blocks else ():
             values = np.concatenate([block.values[name] for block in blocks])
-            self._set(outputs, name, _runs(blocks), values)
+            self._set(outputs, name, runs_of(blocks), values)
         self._write(outputs)
         status: _Chunks = {}
-        codes = np.repeat([DONE, FAILED], [len(_runs(blocks)), len(_runs(failures))])
-        before = self._set(status, None, _runs([*blocks, *failures]), codes)
+        codes = np.repeat([DONE, FAILED], [len(runs_of(blocks)), len(runs_of(failures))])
+        before = self._set(status, None, runs_of([*blocks, *failures]), codes)
         self._write(status)
         self._recent = outputs | status
         done, failed = (int((codes == c).sum() - (before == c).sum()) for c in (DONE, FAILED))
@@ -147,8 +147,8 @@ class Writer:
             array = group.status if output is None else group.outputs[output]
             for index, rows, within in array.locate(place):
                 key, rows = array.key(index), np.flatnonzero(inside)[rows]
-                chunks[key] = self._recent.pop(key, None) or (array, index, array.read(index))
-                chunk = chunks[key][2]
+                chunk = self._recent.pop(key)[2] if key in self._recent else array.read(index)
+                chunks[key] = array, index, chunk
                 before[rows], chunk[within] = chunk[within], values[rows]
         return before
 
@@ -167,7 +167,3 @@ def read_axis(array: Array) -> NDArray[np.float64]:
 def _write_axis(layout: Layout, output: str, block: Block) -> None:
     for array in filter(None, (layout.axis(output, group) for group in layout.groups)):
         array.write_all(block.axes[output].astype(float))
-
-
-def _runs(items: Sequence[Block | Failure]) -> Ints:
-    return np.concatenate([np.empty(0, np.int64), *(item.runs for item in items)])

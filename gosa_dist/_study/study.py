@@ -10,6 +10,7 @@ from gosa_dist._columns import Column
 from gosa_dist._contrasts import parse_goal
 from gosa_dist._errors import InputError, suggest
 from gosa_dist._models import Model, Output, as_model, read_model
+from gosa_dist._models.local import locate
 from gosa_dist._study.design import Design
 from gosa_dist._study.files import read_toml
 from gosa_dist._study.inputs import Input, read_grouped
@@ -53,7 +54,7 @@ class Study:
         _check_layout(tables)
         inputs = tables["inputs"]
         study = cls.build(
-            inputs=_locate(inputs, path.parent) if isinstance(inputs, str) else inputs,
+            inputs=str(locate(path.parent, inputs)) if isinstance(inputs, str) else inputs,
             model=read_model(tables["model"], path.parent),
             outputs=tables.get("outputs"),
             design=tables["design"],

@@ -17,6 +17,7 @@ from tests.support import wait_for
 
 # Runs from 20 on hang in a child process, for as long as the file `hang` exists.
 HANGS = """\
+time.sleep(0.02)
 if run >= 20 and os.path.exists('hang'):
     child = subprocess.Popen(['sleep', '600'])
     open(f'child-{child.pid}', 'w').close()

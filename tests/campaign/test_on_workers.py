@@ -26,7 +26,7 @@ def noisy(a, b, seed):
 
 
 def test_any_cluster_gives_the_same_store_and_is_left_running(tmp_path, cluster):
-    design = {"n1": 300, "n2": 6, "points": 10}
+    design = {"n1": 300, "n2": 6, "points": 16}
     calm = make(tmp_path / "serial.zarr", noisy, **design)
     run(calm)
     with Client(cluster, set_as_default=False) as client:

@@ -16,7 +16,7 @@ FIXTURES = Path(__file__).parent / "fixtures"
 
 
 def series(x):
-    return {"peak": x[:, 0], "débit": x[:, :1] * np.arange(5) + x[:, 1:]}
+    return {"peak": x[:, 0], "débit": x[:, :1] * np.arange(5) + x[:, 1:], "t": [0, 0.5, 1, 2, 4]}
 
 
 @pytest.mark.filterwarnings("error")
@@ -24,7 +24,7 @@ def series(x):
 def test_plain_xarray_opens_both_groups(any_store, consolidated):
     inputs = {"flow rate": {"dist": "uniform", "low": 0, "high": 1}, "débit": [1, 2, 3]}
     model = gosa.PythonModel(series, vectorized=True)
-    outputs = {"peak": {}, "débit": {"dim": "time", "axis": [0, 0.5, 1, 2, 4]}}
+    outputs = {"peak": {}, "débit": {"dim": "time", "axis": "t"}}
     campaign = make(any_store, model, inputs, outputs=outputs, n2=4, points=3)
     run(campaign)
     campaign.extend(n1=70)
@@ -78,7 +78,7 @@ def test_credentials_do_not_reach_the_store(any_store, tmp_path):
     study = write_study(tmp_path, model='env = { API_TOKEN = "hunter2" }', more=cluster)
     run(gosa.Campaign.from_study(study, any_store))
     blobs = open_blobs(any_store)
-    everything = b"".join(blobs.get(key) for key in blobs.keys())
+    everything = b"".join(blobs.get(key) for key in blobs.keys(""))
     assert b"hunter2" not in everything and b"for-tests" not in everything
     assert json.loads(blobs.get("zarr.json"))["attributes"]["study"]["seed"] == 1
 
@@ -98,7 +98,7 @@ def test_a_released_store_opens_whole_and_goes_on(fixture, tmp_path):
     run(new)
     for group in ("sample", "conditional"):
         xr.testing.assert_allclose(old.runs(group), new.runs(group), rtol=1e-12)
-    assert old.indices("mean", "power").first_order.notnull().all()
+    assert old.indices("mean", "power", "sample").first_order.sel(input="current") > 0.85
 
 
 def test_a_moved_store_resumes_from_its_own_copy_of_the_model(tmp_path):
