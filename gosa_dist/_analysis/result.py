@@ -45,6 +45,7 @@ def to_dataset(
     variables |= _features(goals, fits)
     variables["method"] = (("goal",), picked)
     variables["note"] = (("goal",), [_note(*pair) for pair in zip(goals, estimates, strict=True)])
+    variables["warning"] = (("goal",), [" ".join(each.warnings) for each in estimates])
     variables |= {name: ((), value) for name, value in totals.items()}
     method = _joined(name for each in picked for name in each.split("+"))
     attrs = {"output": runs.output, "method": method, **totals, "seed": request.seed}
