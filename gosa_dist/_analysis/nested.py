@@ -22,6 +22,7 @@ from gosa_dist._contrasts import Undefined, or_raise
 _FEWEST_POINTS = 2
 _ADVISED_POINTS = 16
 _FEWEST_CARRIERS = 1.5
+_CARRYING_POINTS = 4  # in the goal's tail, where the other points leave no loss
 _ODD_HARMS = 64  # n2 below which unequal halves of Sobol' points upset the correction
 
 
@@ -112,14 +113,28 @@ def _fill(
         index[:, target.component] = closed_index(each[subset], others, tail)
     overall = Denominator.pooled(list(denominators.values()))
     result.fitted[target.component] = target.theta, overall.value
-    if thin := [subset for subset in result.index if each[subset].carriers < _FEWEST_CARRIERS]:
+    result.warnings += _thin_warnings({subset: each[subset] for subset in result.index}, tail)
+
+
+def _thin_warnings(each: Mapping[Subset, Risks], tail: float) -> list[str]:
+    """Say where too few inner runs, or too few points, carry the goal."""
+    messages = []
+    if thin := [subset for subset, own in each.items() if own.carriers < _FEWEST_CARRIERS]:
         n2 = min(each[subset].n2 for subset in thin)
         which = "the indices" if min(map(len, thin)) == 1 else "group and total-order indices"
-        result.warnings.append(
+        messages.append(
             f"n2 = {n2:,} is too small for this goal: a conditional fit rests on about "
             f"{n2 * tail:.2g} runs, so {which} may be biased. Raise n2 to "
             f"{2 * math.ceil(2 / tail - 1e-6):,} or more."
         )
+    points = min((own.points for own in each.values() if own.silent > 0.5), default=math.inf)
+    if points * tail < _CARRYING_POINTS:
+        messages.append(
+            f"{points:,} conditioning points are too few for this goal's group and total-order "
+            f"indices, which rest on about {points * tail:.2g} of them. Raise points to "
+            f"{math.ceil(4 * _CARRYING_POINTS / tail - 1e-6):,} or more."
+        )
+    return messages
 
 
 def _design_warnings(request: Request, goal: Goal, found: Mapping[Subset, Block]) -> list[str]:

@@ -11,6 +11,8 @@ from gosa_dist._analysis.runs import Floats
 from gosa_dist._analysis.uncertainty import bounded
 from gosa_dist._contrasts import Undefined
 
+_WIDEST_SLOPE = 0.6  # a margin that covers about every slope from 0 to 1
+
 
 @dataclass(frozen=True)
 class Denominator:
@@ -38,7 +40,7 @@ def closed_index(own: Risks, outside: Denominator, tail: float) -> Floats:
     (risk, left), (d_risk, d_left) = own.means, own.deviations
     gap, variance = risk - outside.value, d_risk @ d_risk
     outside_variance = outside.deviations @ outside.deviations
-    slope = float(np.clip(d_risk @ d_left / variance, 0, 1)) if variance > 0 else 0.0
+    slope, slope_margin = _slope(d_risk, d_left)
     # Points that miss a tail also miss the variance that it brings. The gap gives that away.
     variance = max(variance, gap**2 - outside_variance)
     trust = variance / (variance + outside_variance) if variance > 0 else 0.0
@@ -50,10 +52,21 @@ def closed_index(own: Risks, outside: Denominator, tail: float) -> Floats:
     deviations = np.concatenate([d_left - (ratio + pull) * d_risk, pull * outside.deviations])
     # Where most points leave no loss, a few carry both risks, and the slope is a guess.
     guess = own.silent * gap * np.sqrt(max(ratio * (1 - ratio), 0))
-    half = float(np.linalg.norm([_margin(deviations, own.freedom), own.doubt, guess]) / risk)
-    # Two more points, each with the loss of a fair indicator, could have been missed.
-    missed = own.silent / (3 * own.points * tail)
-    return bounded(1 - ratio, half + missed, half)
+    margins = [_margin(deviations, own.freedom), slope_margin * trust * gap, own.doubt, guess]
+    half = float(np.linalg.norm(margins) / risk)
+    # One or two such points could have been missed: with much loss left, or with none.
+    missed, share = own.silent / (3 * own.points * tail), np.clip(ratio, 0, 1)
+    return bounded(1 - ratio, half + missed * (1 - share), half + missed * share)
+
+
+def _slope(d_risk: Floats, d_left: Floats) -> tuple[float, float]:
+    """Return how much of an error in the first risk shows in the second, and its 95% margin."""
+    variance = d_risk @ d_risk
+    if not variance > 0:
+        return 0.0, 0.0
+    slope = float(np.clip(d_risk @ d_left / variance, 0, 1))
+    residuals, terms = d_left - slope * d_risk, 1 / ((d_risk**2 / variance) ** 2).sum()
+    return slope, min(2 * np.sqrt(residuals @ residuals / variance / terms), _WIDEST_SLOPE)
 
 
 def _margin(deviations: Floats, freedom: float) -> float:

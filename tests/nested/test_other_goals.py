@@ -24,7 +24,7 @@ def runs():
 
 
 def on_a_grid(least_risk, function=model):
-    """Return both inputs' indices. `least_risk(y)` is a sample's least mean loss, less the floor."""
+    """Return both inputs' indices. `least_risk(y)` is a sample's risk, less the floor."""
     y = function(np.stack(np.meshgrid(MIDPOINTS, MIDPOINTS, indexing="ij"), axis=-1))
     return [
         1 - np.mean([least_risk(row) for row in rows]) / least_risk(y.ravel()) for rows in (y, y.T)

@@ -77,6 +77,7 @@ def test_a_threshold_that_only_conditional_runs_reach_has_an_index():
     ("design", "goal", "warning"),
     [
         ({"points": 16, "n2": 16}, "quantile:0.999", "Too few runs for this goal.*to 10,000 or"),
+        ({"points": 16, "total": True}, "exceedance:6", "16 conditioning points are too few for"),
         ({"points": 8}, "mean", "8 conditioning points are too few"),
         ({"n2": 8, "total": True}, "quantile:0.95", "n2 = 8 is too small.*Raise n2 to 80"),
     ],
@@ -84,5 +85,5 @@ def test_a_threshold_that_only_conditional_runs_reach_has_an_index():
 def test_a_design_that_cannot_carry_the_goal_is_warned_of(design, goal, warning):
     with pytest.warns(gosa.GosaWarning) as caught:
         result = nested(normal_runs(**design), goal)
-    assert result.note.str.contains(warning).item()
+    assert result.warning.str.contains(warning).item()
     assert all(str(each.message).startswith(f"y, {goal}: ") for each in caught)
