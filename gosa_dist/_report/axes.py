@@ -1,7 +1,8 @@
 """What the plots share: new axes, safe labels, colours, and the legend."""
 
+import os
 import textwrap
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from numbers import Integral
 from typing import Any
@@ -45,10 +46,14 @@ def literal(text: str, longest: int = 60) -> str:
 
 
 def labels(names: Sequence[str], longest: int = _LONGEST) -> list[str]:
-    """Return short labels. Names that would look the same get their position."""
-    short = [literal(name, longest) for name in names]
+    """Return short labels. Long names keep the part in which they differ, or get their position."""
+    names = [printable(name) for name in names]
+    alike = defaultdict(list)
+    for name in names:
+        alike[_cut(name, longest)].append(name)
+    short = [_telling(name, alike[_cut(name, longest)], longest) for name in names]
     counts = Counter(short)
-    return [text if counts[text] == 1 else f"{text} #{k}" for k, text in enumerate(short, 1)]
+    return [_escaped(text + f" #{k}" * (counts[text] > 1)) for k, text in enumerate(short, 1)]
 
 
 def entitle(ax: Axes, text: str, shown: int = 0, count: int = 0) -> None:
@@ -74,7 +79,7 @@ def looks(shown: Sequence[int], count: int) -> list[dict[str, Any]]:
 
 def legend(ax: Axes, handles: Sequence[Any], texts: Sequence[str]) -> None:
     """Put a legend under the axes, where it hides nothing."""
-    columns = max(1, min(len(texts), 54 // (max(map(len, texts)) + 7)))
+    columns = max(1, min(len(texts), 64 // (max(map(len, texts)) + 7)))
     below = offset_copy(ax.transAxes, ax.figure, y=-32, units="points")  # type: ignore[arg-type]
     box = ax.legend(
         handles,
@@ -95,6 +100,16 @@ def legend(ax: Axes, handles: Sequence[Any], texts: Sequence[str]) -> None:
 def _cut(text: str, longest: int) -> str:
     tail = longest // 3
     return text if len(text) <= longest else f"{text[: longest - tail - 1]}…{text[-tail:]}"
+
+
+def _telling(name: str, alike: list[str], longest: int) -> str:
+    """Keep the start of a name, and the place where it parts from those that look alike."""
+    head = longest // 3
+    start = len(os.path.commonprefix(alike)) - head
+    if len(alike) == 1 or start < head:
+        return _cut(name, longest)
+    end = start + longest - head - 2
+    return f"{name[:head]}…{name[start:end]}{'…' * (end < len(name))}"
 
 
 def _escaped(text: str) -> str:

@@ -41,7 +41,6 @@ _FAMILIES = {
     "probability-tail": "Threshold where the tail starts",
 }
 _MARKED = 25  # points of a curve, beyond which it gets no markers
-_DASHED: dict[str, Any] = {"linestyle": (0, (4, 3)), "linewidth": 1.1}
 
 
 def levels(
@@ -190,7 +189,7 @@ def _draw(
     sobol: Indices | None = None,
     order: list[int] | None = None,
 ) -> Axes:
-    shown, names = first(order or curves.order(), top), labels(curves.names, 20)
+    shown, names = first(order or curves.order(), top), labels(curves.names)
     ax = prepare(ax)
     handles, texts = [], [names[k] for k in shown]
     for k, look in zip(shown, looks(shown, len(names)), strict=True):
@@ -201,9 +200,11 @@ def _draw(
         ax.fill_between(x, curves.low[k], curves.high[k], color=colour, alpha=0.15, linewidth=0)
         handles += ax.plot(x, estimate, markersize=4, markevery=marked, linewidth=1.6, **look)
         if sobol and not np.isnan(sobol.estimate[k]):
-            ax.axhline(sobol.estimate[k], color=colour, **_DASHED)
+            # Each has its own phase, so that equal indices do not hide one another.
+            dashes = (3.5 * len(handles), (4, 3))
+            ax.axhline(sobol.estimate[k], color=colour, linestyle=dashes, linewidth=1.1)
     if sobol:
-        handles.append(Line2D([], [], color=GREY, **_DASHED))
+        handles.append(Line2D([], [], color=GREY, linestyle=(0, (4, 3)), linewidth=1.1))
         texts.append("Sobol index")
     if np.isnan(curves.estimate).all():
         ax.set_ylim(0, 1)

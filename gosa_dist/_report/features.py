@@ -113,11 +113,14 @@ def _numbers(
     values = np.unique(x)
     apart = bool(categories) or (len(values) <= _LEVELS and len(dots[0] if dots else x) > _LEVELS)
     in_units = split(goal)[0] in ("mean", "quantile")
+    # A fitted line can leave [0, 1], and at the very ends it rests on one run.
+    known = one["conditional"].values.clip(*((-np.inf, np.inf) if threshold is None else (0, 1)))
+    inner = slice(1, -1) if len(x) > 100 else slice(None)
     handles: list[Any] = []
     if apart or one.attrs.get("method") != "sample":
-        handles += ax.plot(x, one["conditional"], "o", color=BLUE, markersize=6 if apart else 3.5)
+        handles += ax.plot(x, known, "o", color=BLUE, markersize=6 if apart else 3.5)
     else:
-        handles += ax.plot(x, one["conditional"], color=BLUE, linewidth=2)
+        handles += ax.plot(x[inner], known[inner], color=BLUE, linewidth=2)
     handles.append(ax.axhline(float(one["feature"]), **_OVERALL))
     texts = ["input known", "overall"]
     if dots and (in_units or threshold is not None):

@@ -47,7 +47,10 @@ def _finding(result: xr.Dataset, goal: str) -> Finding:
     ranking, warning = claims.rank(found), _warning(result, goal)
     points: dict[str, Words] = {}
     if len(ranking.undefined) < len(found.names):
-        points["What matters"] = _sizes(found, ranking)
+        if ranking.matter:
+            points["What matters"] = [*_shares(found, ranking.matter), "."]
+        if ranking.small:
+            points["Small on its own"] = _small(found, ranking.small)
         points["Not yet settled"] = _joined(_unsettled(found, ranking))
         if mean and goal != mean:
             points["Against the variance"] = _joined(_differences(found, read(result, mean)))
@@ -89,30 +92,26 @@ def _headline(found: Indices, ranking: claims.Ranking) -> Words:
         if ranking.open or ranking.undefined:
             return ["These runs do not yet show that any input matters on its own."]
         return ["No input has much effect on its own."]
-    among = ", of the inputs that have an index" if ranking.undefined else ""
+    among = " among the inputs that have an index" if ranking.undefined else ""
     if len(ranking.leaders) == 1:
         return [*_names(found, ranking.leaders), f" matters most{among}."]
     if len(ranking.leaders) > _LISTED:
         return [f"No input stands out yet: any of {len(ranking.leaders):,} could matter most."]
-    leaders = _names(found, ranking.leaders, "or")
-    return [*leaders, f" matters most{among}: they cannot yet be told apart."]
+    return [*_names(found, ranking.leaders), f" cannot yet be told apart for first place{among}."]
 
 
-def _sizes(found: Indices, ranking: claims.Ranking) -> Words:
-    sentences = []
-    if ranking.matter:
-        each = [[Name(found.names[k]), f" ({share(found.estimate[k])})"] for k in ranking.matter]
-        sentences.append([*_listed(each), "."])
-    if small := ranking.small:
-        bound = _at_most(np.fmax(found.high, found.estimate)[small].max())
-        verb = " is" if len(small) == 1 else " are each"
-        who = _names(found, small) if len(small) <= _LISTED else [f"{len(small):,} inputs"]
-        sentences.append([*who, f"{verb} at most {bound}, taken alone."])
-    return _joined(sentences)
+def _shares(found: Indices, inputs: list[int]) -> Words:
+    return _listed([[Name(found.names[k]), f" ({_percent(found.estimate[k])})"] for k in inputs])
+
+
+def _small(found: Indices, small: list[int]) -> Words:
+    bound = _at_most(np.fmax(found.high, found.estimate)[small].max())
+    who = _names(found, small) if len(small) <= _LISTED else [f"{len(small):,} inputs"]
+    return [*who, f": at most {bound}{' each' * (len(small) > 1)}."]
 
 
 def _unsettled(found: Indices, ranking: claims.Ranking) -> Iterator[Words]:
-    ties = [tie for tie in ranking.ties if tie != ranking.leaders]
+    ties = [tie for tie in ranking.ties if not {*tie} <= {*ranking.leaders}]
     for tie in ties[:_TOLD]:
         if claims.overlap(found, tie):
             yield [*_names(found, tie), " cannot yet be told apart."]
@@ -146,12 +145,15 @@ def _differences(found: Indices, variance: Indices) -> Iterator[Words]:
     if missed:
         verbs = "matters here, but is" if len(missed) == 1 else "matter here, but are"
         yield [*_names(found, missed), f" {verbs} under {claims.MATTERS:.0%} by variance."]
-    for k, others in list(parted.items())[: max(_TOLD - len(passed), 0)]:
+    if parted and not passed:
+        k, others = next(iter(parted.items()))
         name, rest = Name(found.names[k]), _names(found, others)
-        yield [name, " is ahead of ", *rest, " here, where the variance shows no order."]
+        yield [name, " is ahead of ", *rest, " here; by variance their intervals overlap."]
     if not (passed or missed or parted):
         same = here.matter == there.matter[: len(here.matter)]
-        if here.matter and same and not (here.ties or here.open or here.undefined):
+        if len(here.matter) == 1 and here.matter == here.leaders == there.leaders:
+            yield [*_names(found, here.leaders), " is first by variance too."]
+        elif len(here.matter) > 1 and same and not (here.ties or here.open or here.undefined):
             yield ["The inputs that matter come in the same order as by variance."]
         else:
             yield ["These runs show no change from the variance's ranking."]
@@ -190,8 +192,7 @@ def _totals(first: Indices, total: Indices, sound: bool) -> Iterator[Words]:
     order = total.order()
     joint = [k for k in order if total.low[k] >= claims.SMALL and first.high[k] < claims.SMALL]
     if joint:
-        each = [[Name(total.names[k]), f" ({share(total.estimate[k])})"] for k in joint]
-        yield ["Small alone, but not in total order: ", *_listed(each), "."]
+        yield ["Small alone, but not in total order: ", *_shares(total, joint), "."]
     idle = [k for k in order if max(total.high[k], 0) < claims.MATTERS]
     idle = [k for k in idle if not first.low[k] >= claims.MATTERS]
     if idle and sound:
@@ -202,7 +203,7 @@ def _totals(first: Indices, total: Indices, sound: bool) -> Iterator[Words]:
         yield [f"No input's total-order index is shown to be under {claims.MATTERS:.0%}."]
 
 
-def share(index: float) -> str:
+def _percent(index: float) -> str:
     """Return an index as a percentage, to about two digits."""
     return f"{index:z.0%}" if abs(index) >= 0.0995 else f"{index:z.1%}"
 
@@ -210,23 +211,23 @@ def share(index: float) -> str:
 def _at_most(bound: float) -> str:
     """Round up, so that the bound stays true."""
     steps = 100 if bound > 0.099 else 1000
-    return share(max(math.ceil(bound * steps - 1e-9), 1) / steps)
+    return _percent(max(math.ceil(bound * steps - 1e-9), 1) / steps)
 
 
 def _label(value: object) -> str:
     return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
-def _names(found: Indices, inputs: Sequence[int], last: str = "and") -> Words:
-    return _listed([[Name(found.names[k])] for k in inputs], last)
+def _names(found: Indices, inputs: Sequence[int]) -> Words:
+    return _listed([[Name(found.names[k])] for k in inputs])
 
 
-def _listed(items: Sequence[Words], last: str = "and") -> Words:
+def _listed(items: Sequence[Words]) -> Words:
     if len(items) > _LISTED:
         items = [*items[: _LISTED - 1], [f"{len(items) - _LISTED + 1:,} more"]]
     words = list(items[0])
     for n, item in enumerate(items[1:], 2):
-        words += [f" {last} " if n == len(items) else ", ", *item]
+        words += [" and " if n == len(items) else ", ", *item]
     return words
 
 

@@ -14,7 +14,7 @@ from gosa_dist._report.indices import TITLES, Indices, by_size, goals_of, kinds_
 from gosa_dist._tables.rows import KINDS
 from gosa_dist._text import printable
 
-_ACROSS = 4  # goals in one table, which then fits a printed page
+_ACROSS = 6  # goals in one table, which then fits a printed page
 
 
 @dataclass(frozen=True)

@@ -41,17 +41,19 @@ _DRAWING = threading.Lock()  # matplotlib's settings belong to the whole process
 
 _CAPTIONS = {
     "Ranking": "Bars are the indices and whiskers their 95% intervals. A diamond is the same "
-    "input's index by variance.",
+    "input's index by variance: compare the orders, as sizes differ from goal to goal.",
+    "With interactions": "Total-order indices: the share of the uncertainty that is left when "
+    "every input but this one is known.",
     "Goal by goal": "Rows are in the variance's order. ▲ marks an input that has passed another, "
     "beyond both intervals, and ▼ the one that it passed. Shades compare within a column.",
     "From low values to high": "The indices for each level, with 95% bands. The variance gives "
-    "one number for all levels: the dashed line.",
+    "one number for all levels: the dashed line. Quantiles are from the sample alone.",
     "Component by component": "The indices of each component, with 95% bands. A gap is an "
     "undefined index.",
     "How the leading inputs act": "The goal's feature if one input were known, against its "
     "value when nothing is known. The further they part, the larger the index.",
     "Convergence": "The indices from the first so many runs of the sample alone, with 95% bands. "
-    "Bands that still overlap at the right call for more runs.",
+    "Curves that still drift at the right call for more runs.",
 }
 
 
@@ -120,9 +122,12 @@ def _plans(output: Output, result: xr.Dataset) -> Iterator[_Plan]:
     for goal in goals if vector_dim(result) else ():
         yield _Plan("Component by component", partial(series, result, goal, top=5), 3.9)
     for goal in goals if "total_order" in kinds_of(result) else ():
-        yield _Plan("Ranking", partial(bars, result, goal, kind="total_order", top=_ROWS), height)
+        yield _Plan(
+            "With interactions", partial(bars, result, goal, kind="total_order", top=_ROWS), height
+        )
     for goal in goals if len(output.steps) > 1 else ():
-        yield _Plan("Convergence", partial(convergence, output.steps, goal, top=4))
+        if goal != "density":  # whose bandwidth, and so whose index, changes with the runs
+            yield _Plan("Convergence", partial(convergence, output.steps, goal, top=4))
     for goal, found in output.features.items():
         for k in ranks[goal].matter[:_GIVEN]:
             draw = partial(features, found, names[k], runs=output.runs)

@@ -128,15 +128,18 @@ def ranking(
             if k in passed:
                 frame = Rectangle((g - 0.48, row - 0.45), 0.96, 0.9, fill=False, ec=ORANGE, lw=1.6)
                 ax.add_patch(frame)
-    heads = [text.replace(":", "\n", 1) for text in labels(goals, 24)]
-    slanted = max(len(line) for head in heads for line in head.splitlines()) > 11
-    slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if slanted else {}
+    heads = [text.replace(":", ":\n", 1) for text in labels(goals, 24)]
+    slanted = max(len(line) for head in heads for line in head.splitlines()) > 14
+    slant: dict[str, Any] = (
+        {"rotation": 30, "ha": "left", "rotation_mode": "anchor"} if slanted else {}
+    )
+    ax.xaxis.tick_top()
     ax.set_xticks(range(len(goals)), labels(goals, 24) if slanted else heads, size="small", **slant)
     ax.set_yticks(range(len(shown)), np.array(labels(columns[0].names))[shown])
     ax.set_ylim(len(shown) - 0.5, -0.5)
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
-    title = f"{_subject(result)}, {TITLES[kind].lower()} indices"
+    title = f"{_subject(result)}, {TITLES[kind].lower()}"
     entitle(ax, title, len(shown), len(columns[0].names))
     return ax
 
@@ -148,9 +151,8 @@ def rows_height(rows: int) -> float:
 
 def map_width(goals: int, names: list[str]) -> float:
     """Return the inches that the map needs."""
-    return max(4.8, 0.4 + 0.085 * max(map(len, labels(names))) + 0.85 * goals)
+    return max(4.8, 0.4 + 0.085 * max(map(len, labels(names))) + 0.9 * goals)
 
 
 def _subject(result: xr.Dataset) -> str:
-    dim = vector_dim(result)
-    return output_of(result) + (f" over all {dim}" if dim else "")
+    return output_of(result) + (" (aggregate)" if vector_dim(result) else "")

@@ -1,6 +1,7 @@
 """A recorded study, written again as a study file."""
 
 import json
+import os
 import re
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -31,7 +32,10 @@ def _model(recorded: Mapping[str, Any]) -> Iterator[str]:
     table, redactor = dict(recorded), Redactor(recorded)
     variables = [*table.pop("env", ()), *table.pop("secret_env", ())]
     if "function" in table:
-        yield f"# A function handed to Campaign.create: {_value(table.pop('function'))}"
+        function = table.pop("function")
+        file = os.path.basename(function.get("file") or "model.py")
+        yield "# The model was a function handed to Campaign.create. Name its file here."
+        yield f"python = {_value(f'{file}:' + function['name'])}"
     for key, value in table.items():
         if key == "command":
             table[key] = redactor.command(value)
