@@ -1,0 +1,79 @@
+"""What the tests of several kinds of cluster share."""
+
+import socket
+import ssl
+from contextlib import ExitStack, suppress
+
+import httpx
+import numpy as np
+import psutil
+import pytest
+
+import gosa_dist as gosa
+
+
+def free_ports(count):
+    with ExitStack() as stack:
+        probes = [stack.enter_context(socket.socket()) for _ in range(count)]
+        for probe in probes:
+            probe.bind(("127.0.0.1", 0))
+        return [probe.getsockname()[1] for probe in probes]
+
+
+def status(store):
+    """Return a store's status, or None while it is being made."""
+    with suppress(gosa.InputError):
+        return gosa.Campaign.open(store).status(verify=False)
+    return None
+
+
+def note(store):
+    return getattr(status(store), "note", "")
+
+
+def done(store):
+    return getattr(status(store), "done", 0)
+
+
+def assert_plane(store):
+    """Check every run of the model a + 2 b."""
+    runs = gosa.Campaign.open(store).runs()
+    np.testing.assert_allclose(runs.y, runs.inputs.values @ [1, 2], equal_nan=False)
+
+
+def listeners(process):
+    return [c.laddr for c in process.net_connections("tcp") if c.status == psutil.CONN_LISTEN]
+
+
+def is_gone(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() == psutil.STATUS_ZOMBIE
+    return True
+
+
+def assert_closed(process):
+    """A scheduler or worker has two ports on loopback: TLS for key holders, and no web page."""
+    found = listeners(process)
+    assert [address.ip for address in found] == ["127.0.0.1"] * 2
+    answers = []
+    for _, port in found:
+        try:
+            page = httpx.get(f"http://127.0.0.1:{port}/health", trust_env=False, timeout=60)
+            answers.append(str(page.status_code))
+        except httpx.TransportError:
+            _assert_wants_keys(port)
+            answers.append("TLS")
+    assert sorted(answers) == ["404", "TLS"]
+
+
+def _assert_wants_keys(port):
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+    with context.wrap_socket(socket.create_connection(("127.0.0.1", port), 60)) as stream:
+        with pytest.raises(OSError, match="CERTIFICATE_REQUIRED|reset|closed"):  # noqa: PT012
+            if not stream.recv(1):
+                raise OSError("closed")
+
+
+def files_with(folder, text):
+    return [p for p in folder.rglob("*") if p.is_file() and text.encode() in p.read_bytes()]
