@@ -35,7 +35,7 @@ def check_upload(count: int, size: int) -> None:
             413,
             f"The study's files, {count:,} of {size / 1e6:,.0f} MB in all, are over the limit of "
             f"{limits.UPLOAD_FILES:,} files and {limits.UPLOAD_BYTES // 10**6} MB. Put large ones "
-            "where the service's workers can read them, and name them in links by an absolute path.",
+            "where the workers can read them, and name them in links by an absolute path.",
         )
 
 
@@ -46,7 +46,7 @@ def pack_store(blobs: Blobs, to: Path) -> None:
         with zipfile.ZipFile(to, "w") as archive:
             # The driver writes status last, so it is read first, and the rest is listed afresh.
             for first in (True, False):
-                for key in blobs.keys():
+                for key in blobs.keys(""):
                     wanted = _is_status(key) == first and not key.startswith(_LEFT_OUT)
                     if wanted and (data := blobs.get(key)) is not None:
                         archive.writestr(key, data)

@@ -90,8 +90,8 @@ class Connection:
                 "refuses this token" if "authorization" in self._http.headers else "needs a token"
             )
             raise GosaError(
-                f"The service at {self.url} {what} (HTTP 401). Set GOSA_TOKEN, or Client(token=...), "
-                "to its own: by default the text of the file `token` in its root."
+                f"The service at {self.url} {what} (HTTP 401). Give its own in GOSA_TOKEN or "
+                "Client(token=...): by default the text of the file `token` in its root."
             )
         body = self._parse(reply)
         if not (isinstance(body, dict) and {"type", "detail", "warnings"} <= body.keys()):
@@ -126,7 +126,7 @@ def _read_url(url: str) -> str:
 
 
 def _is_loopback(host: str) -> bool:
-    """A proxy of the environment cannot reach this machine's loopback, and must not see the token."""
+    """The environment's proxy cannot reach a service here, and must not see its token."""
     try:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:

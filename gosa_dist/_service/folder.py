@@ -48,7 +48,7 @@ class Ending:
 
 
 class Folder:
-    """Reads the notes once, and keeps them. Without notes it is a store that nobody asked to run."""
+    """Reads the notes once, and keeps them. A store without notes is listed, and at rest."""
 
     def __init__(self, path: Path) -> None:
         self.path, self.id = path, path.name
