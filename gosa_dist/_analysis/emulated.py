@@ -1,0 +1,152 @@
+"""One goal's indices on the emulator's predictions, checked against runs that it did not see."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from gosa_dist._analysis.curves import losses
+from gosa_dist._analysis.estimate import Subset
+from gosa_dist._analysis.grids import Grid, Grids, Side
+from gosa_dist._analysis.marginals import Marginals
+from gosa_dist._analysis.runs import Floats
+from gosa_dist._analysis.uncertainty import bounded, margin
+from gosa_dist._contrasts import Average, Held, Pinball, Undefined
+
+_DRAWS = 16  # of the noise, for each run that checks
+_NUMBERS = 2**21  # in a grid, times the size of the feature
+_CHUNK = 2**15
+_FINEST = 5e-4  # the grids' resolution
+
+
+def built_in(held: Held) -> bool:
+    """Whether fitting is quick. The user's own loss is searched, or minimised row by row."""
+    return isinstance(held, Average | Pinball)
+
+
+@dataclass(frozen=True)
+class Parts:
+    """What is known of one index. Margins are at 95%."""
+
+    index: float
+    """On the emulator's predictions."""
+    margin: float
+    """Of integrating on the grid, and of not knowing a table's distributions."""
+    shift: float
+    """What the index gains when held-out runs take the place of their predictions."""
+    shift_margin: float
+
+
+class Emulated:
+    """One goal and one component of the output."""
+
+    def __init__(
+        self, grids: Grids, held: Held, component: int, marginals: Marginals | None
+    ) -> None:
+        self.surrogate, self.held, self.component = grids.surrogate, held, component
+        self.marginals = marginals
+        y, guess = self.surrogate.y[:, component], self.surrogate.held_out[:, component]
+        self._range, self._whole, self._confined = (y.min(), y.max()), not (y % 1).any(), False
+        count = _DRAWS if self.surrogate.noisy[component] else 1
+        draws = (np.arange(count) + np.arange(len(y))[:, None] * 0.618034 % 1) / count
+        self.z = held.prepare(y)
+        self.guesses = self._prepare(guess[:, None] + self.surrogate.noise(draws, component))
+        predictions = self._prepare(grids.outputs(component))
+        self.theta, seen = held.fit(predictions), held.fit(self.z)
+        self.overall = self._check(self.theta)
+        self.fitted = seen, float(held.risk(predictions, self.theta))
+        """The runs' own theta, and the risk that weighs this component in an aggregate."""
+        risk = held.risk(self.z, seen)
+        if not risk > 0:
+            raise Undefined("the runs that check the emulator do not vary for this goal")
+        if held.equivariant:
+            errors = self.z - held.prepare(guess)
+            left = held.risk(errors, held.fit(errors))
+        else:
+            left = self._check(held.fit(self.guesses))[0].mean()
+        self.unexplained = float(left / risk)
+        """The share of the goal's risk that is left when each run's prediction is known."""
+
+    def index(self, subset: Subset, grid: Grid) -> Floats:
+        """Return the closed index of `subset`, and the ends of its interval."""
+        parts = self.parts(subset, grid)
+        width = math.hypot(parts.margin, parts.shift, parts.shift_margin, _FINEST)
+        return bounded(parts.index, width, width)
+
+    def parts(self, subset: Subset, grid: Grid) -> Parts:
+        """Return the closed index of `subset`, and the evidence on its error."""
+        outer, inner = self._affordable(grid)
+        y = grid.outputs(self.component)[: len(outer), : len(inner)]
+        theta, by_row, by_column = self._integrate(y, grid.fitting, outer.shares, inner.shares)
+        known, risk = by_row @ outer.shares
+        if not (risk > 0 and np.isfinite(known + risk)):
+            raise Undefined("the emulator's predictions do not vary for this goal")
+        left = known / risk
+        variance = 0.0
+        for side, means in ((outer, by_row), (inner, by_column)):
+            influence = (means[0] - left * means[1]) / risk
+            variance += side.variance(influence)
+            if self.marginals:
+                variance += self.marginals.variance(
+                    side.inputs, side.levels, side.shares, influence
+                )
+        # A feature that is fitted to the points that score it looks a little too good.
+        optimism = 0.1 * left / (len(inner) * self.held.tail) if inner.weights is None else 0
+        if grid.nodes is not None:
+            x = self.surrogate.x[:, subset[0]]
+            theta = np.column_stack([np.interp(x, grid.nodes, each) for each in theta.T])
+        else:
+            y = grid.outputs(self.component, at_runs=True)[
+                : len(outer), : grid.fitting or len(inner)
+            ]
+            theta = self.held.fit(self._prepare(y))
+        real, guessed = (self._check(theta) - left * self.overall[:, : len(theta)]) / risk
+        shifts = guessed - real
+        own = float(np.hypot(2 * variance**0.5, optimism))
+        return Parts(1 - left, own, float(shifts.mean()), margin(shifts))
+
+    def _affordable(self, grid: Grid) -> tuple[Side, Side]:
+        """Return the grid's sides, with fewer Sobol' points if the goal is costly."""
+        numbers = _NUMBERS / (self.held.size if built_in(self.held) else 32)
+        outer, inner = grid.held, grid.free
+        while len(outer) * len(inner) > numbers:
+            if outer.weights is None and len(outer) > 256:
+                outer = outer.first(len(outer) // 2)
+            elif inner.weights is None and len(inner) > 256:
+                inner = inner.first(len(inner) // 2)
+            else:
+                break
+        return outer, inner
+
+    def _integrate(
+        self, y: Floats, fitting: int | None, rows: Floats, columns: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """Return each row's theta, and the mean losses by row and by column.
+
+        Both are (2, point): at the rows' own theta, and at the overall one.
+        """
+        thetas, by_row, by_column = [], np.zeros((2, len(rows))), np.zeros((2, len(columns)))
+        step = max(_CHUNK // (len(columns) * self.held.size), 1) if built_in(self.held) else len(y)
+        for part in (slice(start, start + step) for start in range(0, len(y), step)):
+            z = self._prepare(y[part])
+            thetas.append(self.held.fit(z[:, :fitting]))
+            for which, theta in enumerate((thetas[-1], self.theta)):
+                loss = self.held.loss(z, theta)
+                by_row[which, part] = loss @ columns
+                by_column[which] += rows[part] @ loss
+        return np.concatenate(thetas), by_row, by_column
+
+    def _check(self, theta: Floats) -> Floats:
+        """Return (2, run): the loss of the first runs, and that of their held-out predictions."""
+        count = len(theta) if theta.ndim > 1 else len(self.z)
+        real = losses(self.held, self.z[:count], theta)
+        return np.array([real, self.held.risk(self.guesses[:count], theta)])
+
+    def _prepare(self, y: Floats) -> Floats:
+        """Prepare predictions, kept to what the runs show if the goal does not allow them."""
+        if not self._confined:
+            try:
+                return self.held.prepare(y)
+            except Undefined:
+                self._confined = True
+        return self.held.prepare(np.clip(y.round() if self._whole else y, *self._range))
