@@ -3,6 +3,7 @@
 import asyncio
 import os
 import time
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -109,7 +110,7 @@ def read_facts(path: Path, verify: bool | None) -> Facts:
 
 def _last_written(store: Path) -> int | None:
     """Every writer takes the lease, and so changes its folder."""
-    try:
-        return os.stat(store / "_gosa" / "lease").st_mtime_ns
-    except OSError:
-        return None
+    for path in (store / "_gosa" / "lease", store):  # a downloaded copy has no lease
+        with suppress(OSError):
+            return os.stat(path).st_mtime_ns
+    return None

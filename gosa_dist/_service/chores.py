@@ -37,7 +37,8 @@ def stage(
     try:
         loaded = read_study(place.files / study)
     except InputError as error:
-        raise InputError(str(error).replace(f"{place.files}/", "")) from None
+        message = str(error).replace(f"{place.files}/", "")
+        raise InputError(message.replace(str(place.files), "the archive's top")) from None
     check_runs(loaded.design.runs(list(loaded.inputs)), max_runs)
     written = read_toml(place.files / study)
     for key, what in (("store", "keeps the store itself"), ("cluster", "has its own cluster")):
@@ -75,12 +76,17 @@ def plan(
     return design.model_dump(mode="json"), runs
 
 
-def check_aim(store: str, planned: dict[str, Any] | None, max_runs: int, aim: list[Any]) -> None:
-    """Refuse a precision that the driver would refuse."""
+def check_aim(
+    store: str, planned: dict[str, Any] | None, max_runs: int, aim: dict[str, Any]
+) -> None:
+    """Refuse a precision or a method that the driver would refuse."""
     design, names = _design(store, planned)
-    if precision := Precision.asked(*aim):
+    precision = Precision.asked(
+        aim["precision"], aim["max_runs"], aim["goals"], aim["method"], aim["allow_failed"]
+    )
+    check_design(design, aim["method"])
+    if precision:
         check_runs(precision.max_runs, max_runs)
-        check_design(design, precision.method)
         precision.check_budget(design.runs(names))
 
 

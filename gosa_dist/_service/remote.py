@@ -108,12 +108,32 @@ class RemoteCampaign:
         return self
 
     def run(
-        self, cluster: None = None, *, workers: None = None, progress: bool = True, **options: Any
+        self,
+        cluster: None = None,
+        *,
+        workers: None = None,
+        retry_failed: bool = False,
+        allow_model_change: bool = False,
+        precision: float | None = None,
+        max_runs: int | None = None,
+        goals: "Goals | None" = None,
+        method: str = "auto",
+        allow_failed: bool = False,
+        progress: bool = True,
     ) -> Status:
         """`resume` with these options, and `wait`."""
         if cluster is not None or workers is not None:
             raise InputError("A service uses its own cluster. Leave out cluster and workers.")
-        status = self.resume(**options).wait(progress=progress)
+        self.resume(
+            retry_failed=retry_failed,
+            allow_model_change=allow_model_change,
+            precision=precision,
+            max_runs=max_runs,
+            goals=goals,
+            method=method,
+            allow_failed=allow_failed,
+        )
+        status = self.wait(progress=progress)
         if status.state == "cancelled":
             raise GosaError(f"The campaign {self.id} was cancelled. Resume it to go on.")
         return status
@@ -142,6 +162,7 @@ class RemoteCampaign:
         allow_failed: bool = False,
         first: int | None = None,
         seed: int | None = None,
+        scheduler: None = None,
     ) -> "xr.Dataset":
         """Return one output's indices with their 95% intervals.
 
@@ -149,6 +170,10 @@ class RemoteCampaign:
         """
         from gosa_dist._service.datasets import decode
 
+        if scheduler is not None:
+            raise InputError(
+                "A service computes indices itself. Leave out scheduler, or download the store."
+            )
         wanted = listed(goals)
         asked: dict[str, Any] = {"output": output, "method": method, "allow_failed": allow_failed}
         asked |= {"first": first, "seed": seed}

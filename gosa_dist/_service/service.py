@@ -102,11 +102,13 @@ class Service:
     async def resume(self, folder: Folder, flags: dict[str, bool], aim: dict[str, Any]) -> None:
         """Queue the campaign. If it is running, what is new in the order comes after.
 
-        `aim` holds the arguments of `Precision.asked`.
+        `aim` holds the arguments of `Campaign.run` that go with `precision`.
         """
         options: dict[str, Any] = {name: True for name, value in flags.items() if value}
-        if aim["precision"] is not None or aim["max_runs"] is not None:
-            await self._quick.call("check_aim", **self._design_of(folder), aim=[*aim.values()])
+        aims = aim["precision"] is not None or aim["max_runs"] is not None
+        if aims or aim["method"] != "auto":
+            await self._quick.call("check_aim", **self._design_of(folder), aim=aim)
+        if aims:
             options |= aim
         self._order(folder, folder.entry, options)
 

@@ -1,5 +1,6 @@
 """A handle does what a local campaign does."""
 
+import inspect
 import json
 import shutil
 import socket
@@ -61,9 +62,23 @@ def test_errors_are_those_of_the_store(finished, copy, asked):
     assert remote == outcome(lambda: copy.indices(**asked)) and remote[0][0] is gosa.InputError
 
 
+def test_a_handle_has_each_verb_of_a_campaign_with_its_arguments(finished, copy):
+    def arguments(verb):
+        return [(p.name, p.kind, p.default) for p in inspect.signature(verb).parameters.values()]
+
+    makers = {"create", "from_study", "open"}
+    for name in {name for name in dir(copy) if name[0] != "_"} - makers - {"store"}:
+        remote, local = getattr(finished, name), getattr(copy, name)
+        if callable(local):
+            assert arguments(remote)[: len(arguments(local))] == arguments(local), name
+        else:
+            assert remote == local
+    with pytest.raises(gosa.InputError, match="Leave out scheduler"):
+        finished.indices(scheduler="threads")
+
+
 def test_the_other_verbs_read_the_same_campaign(finished, copy, tmp_path):
     assert dict(finished.status()) == dict(finished.status(verify=True)) == dict(copy.status())
-    assert (finished.design, finished.outputs) == (copy.design, ("y",))
     assert finished.name == "débit d'eau" and finished.cancel().state == "finished"
     runs = finished.runs()
     np.testing.assert_allclose(runs.y, runs.inputs.values @ [1, 2])
@@ -112,6 +127,8 @@ def test_cancel_resume_and_extend_make_each_run_once(server, tmp_path):
     assert campaign.extend(n1=128, run=False).status().state == "stopped"
     with pytest.raises(gosa.InputError, match="already has 128 runs"):
         campaign.resume(precision=0.01, max_runs=100)
+    with pytest.raises(gosa.InputError, match="needs conditional runs"):
+        campaign.resume(method="nested")
     with pytest.warns(gosa.GosaWarning, match="budget of 256 runs ended"):
         campaign.run(precision=1e-6, max_runs=256, method="sample", progress=False)
     assert study.calls() == list(range(256))
@@ -223,7 +240,8 @@ def test_the_command_line_takes_a_url_or_an_id(server, finished, copy, tmp_path,
     rows = json.loads(run("indices", finished.url, *asked).stdout)
     assert rows == json.loads(run("indices", copy.store, *asked, GOSA_SERVER=server.url).stdout)
     assert rows == server.ask("GET", f"/{finished.id}/indices?method=sample").json()["rows"]
-    assert [row["estimate"] for row in rows] == pytest.approx([0.2, 0.8], abs=0.05)
+    first_order = [row["estimate"] for row in rows if row["kind"] == "first_order"]
+    assert first_order == pytest.approx([0.2, 0.8], abs=0.05)
     assert "Finished" in run("status", finished.id, GOSA_SERVER=server.url).stdout
     run("download", finished.id, "--server", server.url)
     assert gosa.Campaign.open(f"{finished.id}.zarr").status().pending == 0
