@@ -11,6 +11,7 @@ from typing import Any, Literal
 from pydantic import Field, field_validator
 
 from gosa_dist._engine.clusters.base import Cluster, Pool
+from gosa_dist._engine.clusters.importing import signals_kept
 from gosa_dist._errors import InputError, suggest
 
 _VARIABLE = re.compile(r"\$\{(\w+)\}")
@@ -75,7 +76,8 @@ class Imported(Cluster):
     def factory(self) -> Callable[..., Any]:
         module_name, name = re.split(r"[.:](?=\w+$)", self.path)
         try:
-            module = importlib.import_module(module_name)
+            with signals_kept():
+                module = importlib.import_module(module_name)
         except Exception as error:
             raise InputError(
                 f"cluster.class: {module_name} does not load: {error}. Check the name, and "

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 from gosa_dist._engine.clusters.batch.commands import Refused, call
 from gosa_dist._engine.clusters.batch.systems import Request
-from gosa_dist._errors import InputError, require
+from gosa_dist._engine.clusters.importing import jobqueue
+from gosa_dist._errors import InputError
 
 if TYPE_CHECKING:
     from gosa_dist._engine.clusters.batch.settings import Batch
@@ -60,7 +61,7 @@ class Job:
     def _build(self, request: Request) -> Any:
         settings, outer = self._settings, self
         module, _, name = settings.system.job_class.partition(".")
-        base: Any = getattr(require(f"dask_jobqueue.{module}", "hpc"), name)
+        base: Any = getattr(getattr(jobqueue(), module), name)
 
         class Submitted(base):
             job_id_regexp = settings.system.job_id

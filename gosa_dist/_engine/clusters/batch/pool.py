@@ -21,8 +21,9 @@ from gosa_dist._engine.clusters.batch.job import log_of
 from gosa_dist._engine.clusters.batch.leftovers import JobFolder, cancel
 from gosa_dist._engine.clusters.batch.settings import Batch
 from gosa_dist._engine.clusters.batch.systems import Listed
+from gosa_dist._engine.clusters.importing import jobqueue
 from gosa_dist._engine.clusters.keys import write_keys
-from gosa_dist._errors import GosaError, GosaWarning, InputError, require, suggest
+from gosa_dist._errors import GosaError, GosaWarning, InputError, suggest
 
 _TICK = 0.25
 
@@ -41,6 +42,7 @@ class BatchPool(Pool):
         self._warned = False
         self._closing = threading.Event()
         self._fleet = Fleet(self, settings.most_jobs, settings.slots_per_job, time.monotonic)
+        jobqueue()  # it adds its settings to Dask's
         host, security = _host(settings), Security.temporary()
         with ExitStack() as stack:
             try:
@@ -159,7 +161,6 @@ def _host(settings: Batch) -> str:
     """Return the one address to listen on: by default that of this machine's name."""
     if settings.host:
         return settings.host
-    require("dask_jobqueue", "hpc")
     addresses = {
         name: item.address
         for name, items in psutil.net_if_addrs().items()
