@@ -1,7 +1,9 @@
 """A store's files in an S3 bucket."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import lru_cache
 from typing import Any
 
 from gosa_dist._errors import InputError, require
@@ -20,11 +22,10 @@ class S3Blobs(Blobs):
             )
         if not prefix:
             raise InputError(f"{url} names no folder. Write s3://BUCKET/PATH.zarr.")
-        self._root = f"{self._bucket}/{prefix}"
+        self._prefix, self._root = f"{prefix}/", f"{self._bucket}/{prefix}"
         self.url = f"s3://{self._root}"
-        self._s3 = require("s3fs", "s3").S3FileSystem(
-            use_listings_cache=False, skip_instance_cache=True
-        )
+        settings = frozenset(item for item in os.environ.items() if item[0].startswith("AWS_"))
+        self._s3 = _client(os.getpid(), settings)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return S3Blobs, (self.url,)
@@ -51,21 +52,41 @@ class S3Blobs(Blobs):
             self._s3.rm_file(f"{self._root}/{key}")
 
     def keys(self, folder: str = "") -> list[str]:
-        with self._faults("list", folder), suppress(FileNotFoundError):
-            found = self._s3.find(f"{self._root}/{folder}".rstrip("/"))
-            return sorted(path[len(self._root) + 1 :] for path in found)
-        return []
+        with self._faults("list", folder):
+            return sorted(self._walk(folder))
 
     def is_empty(self) -> bool:
         with self._faults("list", ""):
-            return not self._s3.exists(self._root)
+            return next(self._walk(""), None) is None
+
+    def _walk(self, folder: str) -> Iterator[str]:
+        """List with one request a page. s3fs's own listing takes three for an empty folder."""
+        asked = {"Bucket": self._bucket, "Prefix": self._prefix + (folder and f"{folder}/")}
+        while True:
+            page = self._s3.call_s3("list_objects_v2", **asked)
+            keys = (item["Key"].removeprefix(self._prefix) for item in page.get("Contents", ()))
+            # Consoles mark a folder with an empty object whose name ends in a slash.
+            yield from (key for key in keys if key and not key.endswith("/"))
+            if not page.get("IsTruncated"):
+                return
+            asked["ContinuationToken"] = page["NextContinuationToken"]
 
     @contextmanager
     def _faults(self, verb: str, key: str) -> Iterator[None]:
         try:
             yield
         except Exception as error:  # s3fs lets errors of botocore and aiohttp through
+            _client.cache_clear()  # the user may mend a credentials file and try again
             raise StorageError(
                 f"Cannot {verb} {self.url}/{key}: {str(error).rstrip('.') or type(error).__name__}."
                 " Check that the bucket exists, the AWS credentials, and AWS_ENDPOINT_URL."
             ) from None
+
+
+@lru_cache(maxsize=4)
+def _client(pid: int, settings: frozenset[tuple[str, str]]) -> Any:
+    """Share a client, which is slow to make, while the process and its settings are the same."""
+    # With more concurrency a read may come in parts, and mix two versions of the object.
+    return require("s3fs", "s3").S3FileSystem(
+        use_listings_cache=False, skip_instance_cache=True, max_concurrency=1
+    )

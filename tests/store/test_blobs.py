@@ -58,6 +58,17 @@ def test_a_write_is_synced_before_it_takes_its_name(tmp_path, monkeypatch):
     assert steps == [b"old", b"new"]
 
 
+def test_a_listing_runs_over_pages_and_skips_folder_marks(s3_store, monkeypatch):
+    blobs = open_blobs(s3_store)
+    call = blobs._s3.call_s3
+    call("put_object", Bucket="campaigns", Key=s3_store.split("/", 3)[3] + "/")
+    assert blobs.is_empty()
+    for key in "abcde":
+        blobs.put(key, b"")
+    monkeypatch.setattr(blobs._s3, "call_s3", lambda verb, **asked: call(verb, MaxKeys=2, **asked))
+    assert blobs.keys() == list("abcde")
+
+
 def test_a_missing_bucket_is_named(s3_store):
     with pytest.raises(StorageError, match="Cannot write s3://nowhere/x/key.*bucket"):
         open_blobs("s3://nowhere/x").put("key", b"")

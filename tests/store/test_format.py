@@ -74,7 +74,7 @@ def test_a_newer_format_and_an_edited_root_are_refused(tmp_path):
 
 
 def test_credentials_do_not_reach_the_store(any_store, tmp_path):
-    cluster = '[cluster]\naddress = "tls://me:hunter2@127.0.0.1:1"'
+    cluster = '[cluster]\nkind = "slurm"\nwalltime = "1h"\nsetup = ["export TOKEN=hunter2"]'
     study = write_study(tmp_path, model='env = { API_TOKEN = "hunter2" }', more=cluster)
     run(gosa.Campaign.from_study(study, any_store))
     blobs = open_blobs(any_store)
