@@ -154,6 +154,8 @@ def _settled(y: Any, inner: Conditional, position: int, scheduler: Any) -> Any:
     if inner.pending[position] + failed == y.shape[0] * n2:
         return y[:0]
     done = da.isfinite(y[..., 0])
+    if inner.waiting is not None:
+        done, failed = ~inner.waiting[position], 0
     leading = da.where(done.all(axis=1), n2, done.argmin(axis=1))
     reach = da.where(done.any(axis=1), n2 - done[:, ::-1].argmax(axis=1), 0)
     for widths in compute(scheduler, *([reach, leading] if failed else [leading])):

@@ -70,7 +70,8 @@ def with_pending(runs, pending):
     counts = pending.sum(axis=(1, 2))
     failed = np.isnan(y).sum(axis=(1, 2)) - counts
     y = da.from_array(y, chunks=(1, 16, -1))
-    return replace(runs, conditional=replace(inner, y=y, pending=counts, failed=failed))
+    inner = replace(inner, y=y, pending=counts, failed=failed, waiting=da.from_array(pending))
+    return replace(runs, conditional=inner)
 
 
 @pytest.mark.parametrize("method", METHODS)
