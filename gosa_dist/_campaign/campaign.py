@@ -165,7 +165,7 @@ class Campaign:
             self._blobs,
             self._study or self._model,
             running.cluster_for(self._blobs, self._study, cluster, workers),
-            Display(progress),
+            Display(progress, running.resume_flags(cluster, workers, precision, max_runs, goals)),
             retry_failed=retry_failed,
             allow_model_change=allow_model_change,
             precision=aim,
@@ -278,6 +278,15 @@ class Campaign:
             return f"<Campaign {self.store}: no store>"
         counts = describe_counts(status.total, status.done, status.failed, status.seconds_left)
         return f"<Campaign {self.store}: {status.state}, {counts}>"
+
+    def _repr_html_(self) -> str | None:
+        from gosa_dist._report.card import card
+
+        try:
+            store = self._read()
+        except InputError:
+            return None
+        return card(self.store, store.record, self.outputs, read_status(store, verify=False))
 
     def _read(self) -> Store:
         return Store.open(self._blobs)

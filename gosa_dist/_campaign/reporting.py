@@ -32,6 +32,7 @@ _FEWEST = 64  # runs, below which the sample alone is not drawn
 _NUMBERS = 2**18  # runs times inputs that the further estimates read, over all outputs
 _ILLUSTRATED = 4  # outputs that get further estimates
 _STEPS = 5
+_EMULATED = 1024  # runs up to which an emulator is quick to fit, and the sample alone is rough
 
 
 def report(store: Store, goals: Any, output: Any, method: str, allow_failed: bool) -> str:
@@ -51,7 +52,8 @@ def report(store: Store, goals: Any, output: Any, method: str, allow_failed: boo
         outputs.append(part := _estimate(runs, contrasts, method, allow_failed))
         if part.result is not None and runs.dim is None and position < _ILLUSTRATED:
             size = _NUMBERS // len(runs.columns) // min(len(names), _ILLUSTRATED)
-            _illustrate(part, _start(runs, size), contrasts[:GOALS])
+            emulated = "emulator" in part.result.attrs["method"] and not runs.failed
+            _illustrate(part, _start(runs, size), contrasts[:GOALS], emulated)
             part.runs = read_group(store, SAMPLE)[["inputs", name]].isel(run=slice(DOTS))
             part.runs.load(scheduler="threads")
     options = [f"--output={name}" for name in named]
@@ -82,7 +84,7 @@ def _start(runs: Runs, size: int) -> Runs:
     return replace(runs, x=x[done], y=y[done], failed=0, pending=0, **alone)
 
 
-def _illustrate(output: Output, runs: Runs, goals: Sequence[Contrast]) -> None:
+def _illustrate(output: Output, runs: Runs, goals: Sequence[Contrast], emulated: bool) -> None:
     """Add the further estimates. The result has already warned of what these runs lack."""
     n = len(runs.y)
     if n < _FEWEST:
@@ -90,7 +92,8 @@ def _illustrate(output: Output, runs: Runs, goals: Sequence[Contrast]) -> None:
     with warnings.catch_warnings(), suppress(GosaError):
         warnings.simplefilter("ignore", GosaWarning)
         levels = [f"quantile:{a}" for a in _LEVELS if min(a, 1 - a) * n >= _CARRIERS]
-        sweep = indices(runs, ["mean", *levels], method="sample")
+        method = "auto" if emulated and n <= _EMULATED else "sample"
+        sweep = indices(runs, ["mean", *levels], method=method)
         output.sweep = sweep if sweep["first_order"].notnull().any() else None
         sizes = [n >> halvings for halvings in range(_STEPS) if n >> halvings >= _FEWEST]
         output.steps = [_first(runs, size, goals) for size in sizes]

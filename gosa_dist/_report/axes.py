@@ -1,9 +1,9 @@
 """What the plots share: new axes, safe labels, colours, and the legend."""
 
-import os
 import textwrap
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from itertools import takewhile
 from numbers import Integral
 from typing import Any
 
@@ -14,8 +14,8 @@ from gosa_dist._errors import InputError
 from gosa_dist._text import printable
 
 BLUE, ORANGE, GREY, FAINT = "#0072b2", "#d55e00", "#59636e", "#e4e7eb"
-# Okabe and Ito's colours, which readers with a colour deficiency can tell apart.
-_COLOURS = (BLUE, ORANGE, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6b4c9a", "#333333")
+# Mostly Okabe and Ito's colours, which readers with a colour deficiency can tell apart.
+_COLOURS = (BLUE, ORANGE, "#009e73", "#cc79a7", "#6b4c9a", "#56b4e9", "#e69f00", "#333333")
 _MARKERS = "osD^vPX"
 _LONGEST = 26
 
@@ -56,11 +56,13 @@ def labels(names: Sequence[str], longest: int = _LONGEST) -> list[str]:
     return [_escaped(text + f" #{k}" * (counts[text] > 1)) for k, text in enumerate(short, 1)]
 
 
-def entitle(ax: Axes, text: str, shown: int = 0, count: int = 0) -> None:
+def entitle(ax: Axes, text: str, shown: int = 0, count: int = 0, doubt: bool = False) -> None:
     """Set the title, which says so if only `shown` of `count` inputs are drawn."""
     lines = textwrap.wrap(_cut(printable(text), 80), 42)
     if shown < count:
         lines.append(f"the {shown:,} largest of {count:,}")
+    if doubt:
+        lines.append("in doubt: see the warning")
     ax.set_title(_escaped("\n".join(lines)), fontsize="medium")
 
 
@@ -80,6 +82,8 @@ def looks(shown: Sequence[int], count: int) -> list[dict[str, Any]]:
 def legend(ax: Axes, handles: Sequence[Any], texts: Sequence[str]) -> None:
     """Put a legend under the axes, where it hides nothing."""
     columns = max(1, min(len(texts), 64 // (max(map(len, texts)) + 7)))
+    if sum(len(text) + 7 for text in texts) <= 64:
+        columns = len(texts)
     below = offset_copy(ax.transAxes, ax.figure, y=-32, units="points")  # type: ignore[arg-type]
     box = ax.legend(
         handles,
@@ -105,7 +109,8 @@ def _cut(text: str, longest: int) -> str:
 def _telling(name: str, alike: list[str], longest: int) -> str:
     """Keep the start of a name, and the place where it parts from those that look alike."""
     head = longest // 3
-    start = len(os.path.commonprefix(alike)) - head
+    columns = takewhile(lambda letters: len({*letters}) == 1, zip(*alike, strict=False))
+    start = len(list(columns)) - head
     if len(alike) == 1 or start < head:
         return _cut(name, longest)
     end = start + longest - head - 2

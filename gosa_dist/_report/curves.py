@@ -22,6 +22,7 @@ from gosa_dist._report.axes import (
     prepare,
     say_undefined,
 )
+from gosa_dist._report.doubts import in_doubt
 from gosa_dist._report.goals import level, mean_among
 from gosa_dist._report.indices import (
     TITLES,
@@ -53,7 +54,8 @@ def levels(
 ) -> Axes:
     """Draw the indices against the quantile level or the threshold, with 95% bands.
 
-    If the result also has the goal "mean", a dashed line marks each Sobol index.
+    If the result also has the goal "mean", a dashed line marks each Sobol index. A question mark
+    stands over a level whose warning puts its indices in doubt.
 
     Parameters
     ----------
@@ -82,10 +84,11 @@ def levels(
         )
     x = sorted(found[family])
     curves = _stacked([read(result, found[family][at], kind) for at in x])
-    mean = mean_among(goals)
-    ax = _draw(
-        ax, x, curves, top, kind, output_of(result), read(result, mean, kind) if mean else None
-    )
+    sobol = read(result, mean, kind) if (mean := mean_among(goals)) else None
+    ax = _draw(ax, x, curves, top, kind, output_of(result), sobol)
+    doubted = [at for at in x if in_doubt(result, found[family][at], kind)]
+    for at in doubted:
+        ax.text(at, 1, "?", ha="center", va="top", transform=ax.get_xaxis_transform())
     ax.set_xlabel(_FAMILIES[family])
     return ax
 
@@ -113,9 +116,8 @@ def series(
     named = axis.dtype.kind not in "iuf"
     order = np.arange(len(axis)) if named else np.argsort(axis, kind="stable")
     curves = read(result.isel({dim: order}), goal, kind, components=True)
-    ax = _draw(
-        ax, order if named else axis[order], curves, top, kind, f"{output_of(result)}, {goal}"
-    )
+    x, title = order if named else axis[order], f"{output_of(result)}, {goal}"
+    ax = _draw(ax, x, curves, top, kind, title, doubt=in_doubt(result, goal, kind))
     if named:
         ticks = order[:: -(-len(axis) // 6)]
         ax.set_xticks(ticks, labels([str(axis[at]) for at in ticks], 10))
@@ -156,7 +158,8 @@ def convergence(
         raise InputError("The results differ in their output or inputs. Pass those of one study.")
     runs = list(map(_runs, each))
     title = f"{output_of(each[0])}, {goal}"
-    ax = _draw(ax, runs, _stacked(steps), top, kind, title, order=steps[-1].order())
+    doubt = in_doubt(each[-1], goal, kind)
+    ax = _draw(ax, runs, _stacked(steps), top, kind, title, order=steps[-1].order(), doubt=doubt)
     ax.set_xscale("log")
     ticks = [runs[-1]]
     for count in reversed(runs):
@@ -188,6 +191,7 @@ def _draw(
     title: str,
     sobol: Indices | None = None,
     order: list[int] | None = None,
+    doubt: bool = False,
 ) -> Axes:
     shown, names = first(order or curves.order(), top), labels(curves.names)
     ax = prepare(ax)
@@ -215,5 +219,5 @@ def _draw(
     ax.grid(axis="y", color=FAINT)
     ax.set_ylabel(f"{TITLES[kind]} index")
     legend(ax, handles, texts)
-    entitle(ax, title, len(shown), len(names))
+    entitle(ax, title, len(shown), len(names), doubt)
     return ax

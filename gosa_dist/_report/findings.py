@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from gosa_dist._report import claims
+from gosa_dist._report.doubts import in_doubt, warning
 from gosa_dist._report.goals import mean_among, meaning
 from gosa_dist._report.indices import Indices, goals_of, output_of, read, vector_dim
 
@@ -43,38 +44,50 @@ def findings(result: xr.Dataset) -> list[Finding]:
 
 
 def _finding(result: xr.Dataset, goal: str) -> Finding:
-    found, mean = read(result, goal), mean_among(goals_of(result))
-    ranking, warning = claims.rank(found), _warning(result, goal)
+    found = read(result, goal)
+    ranking = claims.rank(found)
     points: dict[str, Words] = {}
-    if len(ranking.undefined) < len(found.names):
-        if ranking.matter:
-            points["What matters"] = [*_shares(found, ranking.matter), "."]
-        if ranking.small:
-            points["Small on its own"] = _small(found, ranking.small)
-        points["Not yet settled"] = _joined(_unsettled(found, ranking))
-        if mean and goal != mean:
-            points["Against the variance"] = _joined(_differences(found, read(result, mean)))
-        if dim := vector_dim(result):
-            labels = [_label(value) for value in result[dim].values]
-            points[f"Along {dim}"] = _along(read(result, goal, components=True), dim, labels)
-        if "total_order" in result:
-            sound = not (warning or result.attrs.get("runs_left_out"))
-            total = read(result, goal, "total_order")
-            points["With interactions"] = _joined(_totals(found, total, sound))
+    if not ranking.leaders:
+        headline = _no_index(result, goal)
+    elif in_doubt(result, goal):
+        headline = ["No conclusion can be drawn from these runs."]
+        largest = [k for k in found.order()[:_TOLD] if k not in ranking.undefined]
+        points = {"Largest estimates": [*_shares(found, largest), ", all in doubt."]}
+    else:
+        headline, points = _headline(found, ranking), dict(_points(result, goal, found, ranking))
     title = meaning(goal, output_of(result))
     return Finding(
         goal=goal,
         title=title[0].upper() + title[1:],
         feature=_feature(result, goal),
-        headline=_headline(found, ranking),
+        headline=headline,
         points={topic: words for topic, words in points.items() if words},
-        warning=warning,
+        warning=warning(result, goal),
     )
 
 
-def _warning(result: xr.Dataset, goal: str) -> str:
-    texts = result.get("warning", result.get("note"))
-    return "" if texts is None else str(texts.sel(goal=goal).values.flat[0])
+def _no_index(result: xr.Dataset, goal: str) -> Words:
+    if vector_dim(result) and np.isfinite(read(result, goal, components=True).estimate).any():
+        return ["Some components have indices for this goal, but there is no aggregate."]
+    return ["These runs give no index for this goal."]
+
+
+def _points(
+    result: xr.Dataset, goal: str, found: Indices, ranking: claims.Ranking
+) -> Iterator[tuple[str, Words]]:
+    if ranking.matter:
+        yield "What matters", [*_shares(found, ranking.matter), "."]
+    if ranking.small:
+        yield "Small on its own", _small(found, ranking.small)
+    yield "Not yet settled", _joined(_unsettled(found, ranking))
+    mean = mean_among(goals_of(result))
+    if mean and goal != mean and not in_doubt(result, mean):
+        yield "Against the variance", _joined(_differences(found, read(result, mean)))
+    if dim := vector_dim(result):
+        labels = [_label(value) for value in result[dim].values]
+        yield f"Along {dim}", _along(read(result, goal, components=True), dim, labels)
+    if "total_order" in result:
+        yield "With interactions", _joined(_totals(result, goal, found))
 
 
 def _feature(result: xr.Dataset, goal: str) -> str:
@@ -86,8 +99,6 @@ def _feature(result: xr.Dataset, goal: str) -> str:
 
 
 def _headline(found: Indices, ranking: claims.Ranking) -> Words:
-    if len(ranking.undefined) == len(found.names):
-        return ["These runs give no index for this goal."]
     if not ranking.matter:
         if ranking.open or ranking.undefined:
             return ["These runs do not yet show that any input matters on its own."]
@@ -187,20 +198,30 @@ def _along(found: Indices, dim: str, labels: list[str]) -> Words:
     return [*_listed(each), "."]
 
 
-def _totals(first: Indices, total: Indices, sound: bool) -> Iterator[Words]:
-    """`sound`: whether nothing casts doubt on the intervals."""
+def _totals(result: xr.Dataset, goal: str, first: Indices) -> Iterator[Words]:
+    total = read(result, goal, "total_order")
+    if in_doubt(result, goal, "total_order") or np.isnan(total.estimate).all():
+        yield ["No conclusion can be drawn on total order."]
+        return
     order = total.order()
     joint = [k for k in order if total.low[k] >= claims.SMALL and first.high[k] < claims.SMALL]
     if joint:
         yield ["Small alone, but not in total order: ", *_shares(total, joint), "."]
-    idle = [k for k in order if max(total.high[k], 0) < claims.MATTERS]
-    idle = [k for k in idle if not first.low[k] >= claims.MATTERS]
-    if idle and sound:
-        which = "it is a candidate" if len(idle) == 1 else "each is a candidate"
-        text = f" is under {claims.MATTERS:.0%}, so for this goal {which} for holding constant."
-        yield ["The total-order index of ", *_names(total, idle), text]
-    elif not idle:
-        yield [f"No input's total-order index is shown to be under {claims.MATTERS:.0%}."]
+    # An input that is idle in the aggregate may still decide one quiet component.
+    each = read(result, goal, "total_order", components=True).high.reshape(len(order), -1)
+    highs = np.maximum(np.maximum(total.high, total.estimate), np.fmax.reduce(each, axis=1))
+    idle = [k for k in order if highs[k] < claims.MATTERS and not first.low[k] >= claims.MATTERS]
+    under = f"under {claims.MATTERS:.0%}" + " throughout" * bool(vector_dim(result))
+    if not idle:
+        yield [f"No input's total-order index is shown to be {under}."]
+        return
+    if result.attrs.get("runs_left_out"):
+        then = "but that leaves out the failed runs"
+    else:
+        then = (
+            f"so for this goal {'each' if idle[1:] else 'it'} is a candidate for holding constant"
+        )
+    yield ["The total-order index of ", *_names(total, idle), f" is {under}, {then}."]
 
 
 def _percent(index: float) -> str:

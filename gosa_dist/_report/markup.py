@@ -1,6 +1,5 @@
 """Templates, and the tables of indices that they show."""
 
-import re
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -9,6 +8,7 @@ import numpy as np
 import xarray as xr
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from gosa_dist._report.doubts import sentences
 from gosa_dist._report.findings import Name
 from gosa_dist._report.indices import TITLES, Indices, by_size, goals_of, kinds_of, read
 from gosa_dist._tables.rows import KINDS
@@ -52,12 +52,12 @@ def notes(result: xr.Dataset) -> dict[str, list[str]]:
     """Return the goals that each sentence of the notes is about."""
     about: dict[str, list[str]] = {}
     for goal, note in zip(goals_of(result), result["note"].values.flat, strict=True):
-        for sentence in filter(None, re.split(r"(?<=\.) ", str(note))):
+        for sentence in sentences(str(note)):
             about.setdefault(sentence, []).append(goal)
     joined: dict[tuple[str, ...], list[str]] = {}
     for sentence, goals in about.items():
         joined.setdefault(tuple(goals), []).append(sentence)
-    return {" ".join(sentences): list(goals) for goals, sentences in joined.items()}
+    return {" ".join(parts): list(goals) for goals, parts in joined.items()}
 
 
 def _cell(found: Indices, k: int) -> tuple[str, str]:

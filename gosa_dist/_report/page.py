@@ -62,10 +62,8 @@ def _section(output: Output) -> dict[str, Any]:
 
 
 def _failure(group: dict[str, Any], redactor: Redactor) -> dict[str, Any]:
-    reason, lines = group["reason"], redactor.text(group["detail"]).strip().splitlines()
-    if redactor.blind:
-        reason, lines = reason.partition(": ")[0], []
+    lines = [] if redactor.blind else redactor.text(group["detail"]).strip().splitlines()
     if len(lines) > _LINES + 2:
         lines = [lines[0], "...", *lines[-_LINES:]]
     detail = "\n".join(line[:_COLUMNS] for line in lines)
-    return {**group, "reason": redactor.text(reason), "detail": detail}
+    return {**group, "reason": redactor.reason(group["reason"]), "detail": detail}

@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 from gosa_dist._report import claims
 from gosa_dist._report.content import Output
 from gosa_dist._report.curves import convergence, levels, series
+from gosa_dist._report.doubts import in_doubt
 from gosa_dist._report.features import features
 from gosa_dist._report.goals import level
 from gosa_dist._report.indices import goals_of, kinds_of, read, vector_dim
@@ -45,15 +46,17 @@ _CAPTIONS = {
     "With interactions": "Total-order indices: the share of the uncertainty that is left when "
     "every input but this one is known.",
     "Goal by goal": "Rows are in the variance's order. ▲ marks an input that has passed another, "
-    "beyond both intervals, and ▼ the one that it passed. Shades compare within a column.",
+    "beyond both intervals, and ▼ the one that it passed. Shades compare within a column. "
+    "A question mark is an index in doubt.",
     "From low values to high": "The indices for each level, with 95% bands. The variance gives "
-    "one number for all levels: the dashed line. Quantiles are from the sample alone.",
+    "one number for all levels: the dashed line. Estimated apart, so it may differ a little "
+    "from the tables.",
     "Component by component": "The indices of each component, with 95% bands. A gap is an "
     "undefined index.",
     "How the leading inputs act": "The goal's feature if one input were known, against its "
     "value when nothing is known. The further they part, the larger the index.",
-    "Convergence": "The indices from the first so many runs of the sample alone, with 95% bands. "
-    "Curves that still drift at the right call for more runs.",
+    "Convergence": "The method sample on the first so many runs, with 95% bands, which may be "
+    "wider than the tables'. Curves that still drift at the right call for more runs.",
 }
 
 
@@ -129,7 +132,7 @@ def _plans(output: Output, result: xr.Dataset) -> Iterator[_Plan]:
         if goal != "density":  # whose bandwidth, and so whose index, changes with the runs
             yield _Plan("Convergence", partial(convergence, output.steps, goal, top=4))
     for goal, found in output.features.items():
-        for k in ranks[goal].matter[:_GIVEN]:
+        for k in () if in_doubt(result, goal) else ranks[goal].matter[:_GIVEN]:
             draw = partial(features, found, names[k], runs=output.runs)
             yield _Plan("How the leading inputs act", draw, 3.2)
 

@@ -21,6 +21,7 @@ from gosa_dist._report.axes import (
     legend,
     prepare,
 )
+from gosa_dist._report.doubts import in_doubt
 from gosa_dist._report.goals import mean_among
 from gosa_dist._report.indices import (
     TITLES,
@@ -87,7 +88,8 @@ def bars(
     ax.locator_params(axis="x", nbins=5)
     ax.grid(axis="x", color=FAINT)
     ax.set_xlabel(f"{TITLES[kind]} index")
-    entitle(ax, f"{_subject(result)}, {goal}", len(shown), len(found.names))
+    title = f"{_subject(result)}, {goal}"
+    entitle(ax, title, len(shown), len(found.names), in_doubt(result, goal, kind))
     return ax
 
 
@@ -99,7 +101,7 @@ def ranking(
     Rows are in the order of the goal "mean", or else of the first goal. A framed cell with ▲
     is an input that has passed another: it is ahead here and behind in that first column, both
     by intervals that do not overlap. ▼ marks the one that it passed. Shades compare within a
-    column.
+    column. A question mark is an index that the goal's warning puts in doubt.
 
     The parameters are those of `bars`.
     """
@@ -116,12 +118,14 @@ def ranking(
     colours = colormaps["Blues"].with_extremes(bad=FAINT)
     across, down = np.arange(len(goals) + 1) - 0.5, np.arange(len(shown) + 1) - 0.5
     ax.pcolormesh(across, down, shades, cmap=colours, vmin=0, vmax=1, edgecolors="white")
+    doubted = [in_doubt(result, goal, kind) for goal in goals]
     for g, column in enumerate(columns):
-        passed = claims.reversals(column, columns[0])
+        passed = {} if doubted[0] or doubted[g] else claims.reversals(column, columns[0])
         marks = {k: " ▼" for others in passed.values() for k in others}
         marks |= {k: " ▲" + marks.get(k, "").strip() for k in passed}
         for row, k in enumerate(shown):
             text = "undefined" if np.isnan(values[g, k]) else f"{values[g, k]:z.2f}"
+            text += "?" * (doubted[g] and text != "undefined")
             colour = "white" if shades[row, g] > 0.55 else "#1f2328"
             style: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": "small"}
             ax.text(g, row, text + marks.get(k, ""), color=colour, in_layout=False, **style)

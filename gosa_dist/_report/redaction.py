@@ -37,6 +37,10 @@ class Redactor:
             text = pattern.sub(rf"\1{HIDDEN}", text)
         return text
 
+    def reason(self, reason: str) -> str:
+        """Return why a run failed, without the model's own words if those may hold a secret."""
+        return self.text(reason.partition(": ")[0] if self.blind else reason)
+
     def command(self, arguments: Sequence[str]) -> list[str]:
         """Also withhold the argument after a flag such as --password."""
         return [
