@@ -1,5 +1,6 @@
 """Everything that writes to a store: making it, growing it, running it."""
 
+import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -44,6 +45,18 @@ def cluster_for(blobs: Blobs, study: Study | None, given: Any, workers: int | No
     if study is not None:
         return choose_cluster(given, study.cluster, study.path and study.path.parent, workers)
     return choose_cluster(given, *stored_cluster(Store.open(blobs), given is None), workers)
+
+
+def resume_flags(
+    cluster: Any, workers: int | None, precision: float | None, max_runs: int | None, goals: Any
+) -> list[str]:
+    """Return the flags of those arguments of `Campaign.run` that a command line can repeat."""
+    named = isinstance(cluster, str | os.PathLike)
+    pairs = [("--cluster", cluster if named else None), ("--workers", workers)]
+    pairs += [("--precision", precision), ("--max-runs", max_runs)]
+    texts = goals if isinstance(goals, list | tuple) else [goals]
+    pairs += [("--goal", goal) for goal in texts if isinstance(goal, str)]
+    return [str(word) for pair in pairs if pair[1] is not None for word in pair]
 
 
 def run(

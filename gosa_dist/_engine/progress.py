@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from rich.console import Console
@@ -41,7 +42,9 @@ class Tally:
 class Display:
     """Log lines come less often as a campaign goes on, down to one in five minutes."""
 
-    def __init__(self, visible: bool = True) -> None:
+    def __init__(self, visible: bool = True, flags: Sequence[str] = ()) -> None:
+        self.flags = flags
+        """What `gosa resume` needs beside the store to go on in the same way."""
         self._console = Console(stderr=True, quiet=not visible, markup=False, highlight=False)
         self._bar: Progress | None = None
         self._start = self._logged = time.monotonic()

@@ -88,5 +88,5 @@ class Session:
         if kind is None:
             self._display.tell(f"{self._tally}.")
         elif self._tally.done or kind is KeyboardInterrupt:
-            store = shlex.quote(self._writer.store.url)
-            self._display.tell(f"Stopped with {self._tally}. To go on: gosa resume {store}")
+            words = shlex.join([self._writer.store.url, *self._display.flags])
+            self._display.tell(f"Stopped with {self._tally}. To go on: gosa resume {words}")

@@ -121,6 +121,7 @@ def test_a_killed_driver_and_then_a_lost_scheduler_leave_no_simulator(tmp_path, 
             path.unlink()
     log = (tmp_path / "driver.log").read_text()
     assert code == 1 and "scheduler was lost" in log and "Traceback" not in log
+    assert "study.zarr --cluster scheduler.json" in log
     assert_resumes_without_repeats(tmp_path)
 
 
