@@ -109,9 +109,11 @@ def _conditional(snapshot: Snapshot, output: str, plan: Plan) -> Conditional:
     counts = np.zeros((len(layout.subsets), 3), np.int64)
     for tile, count in snapshot.counts[CONDITIONAL].items():
         counts[tile[0]] += count
-    y = snapshot.view(CONDITIONAL, layout.groups[CONDITIONAL].outputs[output]).lazy()
+    group = layout.groups[CONDITIONAL]
+    y = snapshot.view(CONDITIONAL, group.outputs[output]).lazy()
+    waiting = snapshot.view(CONDITIONAL, group.status).lazy() == PENDING
     return Conditional(
-        tuple(layout.subsets), y, counts[:, FAILED], counts[:, PENDING], plan.conditional
+        tuple(layout.subsets), y, counts[:, FAILED], counts[:, PENDING], plan.conditional, waiting
     )
 
 
