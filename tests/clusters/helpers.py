@@ -1,5 +1,6 @@
 """What the tests of several kinds of cluster share."""
 
+import json
 import socket
 import ssl
 from contextlib import ExitStack, suppress
@@ -7,9 +8,27 @@ from contextlib import ExitStack, suppress
 import httpx
 import numpy as np
 import psutil
-import pytest
+from typer.testing import CliRunner
 
 import gosa_dist as gosa
+from gosa_dist._cli.app import app
+from tests.support import wait_for
+
+
+def command(*words):
+    """Run the command line in this process."""
+    return CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
+
+
+def table(**keys):
+    return "\n".join(["[cluster]", *(f"{k} = {json.dumps(v)}" for k, v in keys.items()), ""])
+
+
+def while_running(process, condition):
+    """Wait for a condition that cannot come true once the process has ended."""
+    found = wait_for(lambda: process.poll() is not None or condition())
+    assert process.poll() is None, f"{process.args} ended with status {process.returncode}"
+    return found
 
 
 def free_ports(count):
@@ -69,10 +88,12 @@ def assert_closed(process):
 def _assert_wants_keys(port):
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
-    with context.wrap_socket(socket.create_connection(("127.0.0.1", port), 60)) as stream:
-        with pytest.raises(OSError, match="CERTIFICATE_REQUIRED|reset|closed"):  # noqa: PT012
-            if not stream.recv(1):
-                raise OSError("closed")
+    # With TLS 1.3 a refusal comes after the handshake. Dask greets whoever it lets in.
+    with (
+        context.wrap_socket(socket.create_connection(("127.0.0.1", port), 60)) as stream,
+        suppress(ssl.SSLError, ConnectionResetError),
+    ):
+        assert not stream.recv(1)
 
 
 def files_with(folder, text):

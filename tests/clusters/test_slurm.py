@@ -15,19 +15,18 @@ from tests.campaign.helpers import calls, driver, write_study
 from tests.clusters.helpers import (
     assert_closed,
     assert_plane,
+    command,
     done,
     files_with,
     is_gone,
     note,
     status,
+    table,
+    while_running,
 )
-from tests.support import ROOT, gosa, need, wait_for
+from tests.support import ROOT, need, wait_for
 
 SLURM = {"kind": "slurm", "host": "127.0.0.1"}
-
-
-def table(**keys):
-    return "\n".join(["[cluster]", *(f"{k} = {json.dumps(v)}" for k, v in (SLURM | keys).items())])
 
 
 def test_ngspice_study_survives_a_cancelled_job_and_walltimes(slurm, tmp_path):
@@ -36,22 +35,22 @@ def test_ngspice_study_survives_a_cancelled_job_and_walltimes(slurm, tmp_path):
     log, gate, store = tmp_path / "calls", tmp_path / "gate", folder / "study.zarr"
     # Runs are slow until the test has seen all it wants, and cost no processor meanwhile.
     script = f"echo {{{{ run }}}} $SLURM_JOB_ID $LICENCE >>{log}; test -e {gate} || sleep 0.7"
-    command = json.dumps(["sh", "-c", f"{script}; exec ngspice -b rlc.cir"])
+    wrapper = json.dumps(["sh", "-c", f"{script}; exec ngspice -b rlc.cir"])
     text = (folder / "study.toml").read_text().replace("retries = 2", "retries = 0")
-    text = re.sub("n1 = .*", "n1 = 128", re.sub("command = .*", f"command = {command}", text))
-    keys = table(walltime="15s", max_jobs=2, memory="500MB", setup=["export LICENCE=set"])
+    text = re.sub("n1 = .*", "n1 = 128", re.sub("command = .*", f"command = {wrapper}", text))
+    keys = table(**SLURM, walltime="15s", max_jobs=2, memory="500MB", setup=["export LICENCE=set"])
     (folder / "study.toml").write_text(f"{text}\n{keys}\n")
 
     def states():
         assert len(slurm.queue()) <= 2
         return slurm.history().values()
 
-    with driver("run", "study.toml", "--goal", "mean", cwd=folder) as process:
-        wait_for(lambda: done(store) >= 4)
+    with driver("run", "study.toml", "--goal=mean", "--method=sample", cwd=folder) as process:
+        while_running(process, lambda: done(store) >= 4)
         victim = log.read_text().split()[-2]
         slurm.call("scancel", victim)
-        wait_for(lambda: "COMPLETED" in states())
-        wait_for(lambda: len(set(log.read_text().split()[1::3])) >= 4)
+        while_running(process, lambda: "COMPLETED" in states())
+        while_running(process, lambda: len(set(log.read_text().split()[1::3])) >= 4)
         gate.touch()
         assert process.wait() == 0, (folder / "driver.log").read_text()
 
@@ -120,19 +119,21 @@ def test_no_job_outlives_its_driver_and_another_cluster_goes_on(slurm, tmp_path,
         "return a + 2 * b"
     )
     # The node has room for one job, so the other waits.
-    study = write_study(tmp_path, body, "n1 = 256", more=table(cores=5, workers=2))
+    study = write_study(tmp_path, body, "n1 = 256", more=table(**SLURM, cores=5, workers=2))
     store, hung = tmp_path / "study.zarr", tmp_path / "hung"
     hung.touch()
     with driver("run", study, cwd=tmp_path) as process:
-        pid, threads = wait_for(lambda: hung.read_text().split())
+        pid, threads = while_running(process, lambda: hung.read_text().split())
         assert threads == "5"
-        wait_for(lambda: "1 job working, 1 job waiting in the queue (Resources)" in note(store))
+        while_running(
+            process, lambda: "1 job working, 1 job waiting in the queue (Resources)" in note(store)
+        )
         model = psutil.Process(int(pid))
         assert_closed(process)
         assert_closed(next(p for p in model.parents() if "--tls-keys" in p.cmdline()))
         (keys,) = files_with(tmp_path, "PRIVATE KEY")
         assert (keys.stat().st_mode | keys.parent.stat().st_mode) & 0o077 == 0
-        wait_for(lambda: done(store) == len(calls(tmp_path)) - 1)
+        while_running(process, lambda: done(store) == len(calls(tmp_path)) - 1)
         process.send_signal(number)
         assert process.wait() == (130 if number == signal.SIGINT else -number)
     if number == signal.SIGKILL:
@@ -146,9 +147,13 @@ def test_no_job_outlives_its_driver_and_another_cluster_goes_on(slurm, tmp_path,
 
 
 def test_a_resume_cancels_the_jobs_of_a_machine_that_went_down(slurm, tmp_path):
-    study = write_study(tmp_path, design="n1 = 4", more=table(workers=2, directives=["--hold"]))
+    study = write_study(
+        tmp_path, design="n1 = 4", more=table(**SLURM, workers=2, directives=["--hold"])
+    )
     with driver("run", study, cwd=tmp_path) as process:
-        wait_for(lambda: "2 jobs waiting in the queue (JobHeld" in note(tmp_path / "study.zarr"))
+        while_running(
+            process, lambda: "2 jobs waiting in the queue (JobHeld" in note(tmp_path / "study.zarr")
+        )
         for victim in (*process.children(), process):
             victim.kill()
     stranger = slurm.call("sbatch", "--parsable", "--hold", "--wrap=true", cwd=tmp_path).strip()
@@ -160,23 +165,23 @@ def test_a_resume_cancels_the_jobs_of_a_machine_that_went_down(slurm, tmp_path):
     slurm.cancel_all()
 
 
-def test_the_driver_runs_as_a_job_of_its_own(slurm, tmp_path):
-    write_study(tmp_path)
-    (tmp_path / "site.toml").write_text(table(workers=1, driver_walltime="10m"))
-    result = gosa("submit", "study.toml", "--as-job", "--cluster", "site.toml", cwd=tmp_path)
+def test_the_driver_runs_as_a_job_by_submit_or_by_the_script_in_deploy(
+    slurm, tmp_path, monkeypatch
+):
+    submitted, scripted = tmp_path / "submitted", tmp_path / "scripted"
+    for folder in (submitted, scripted):  # side by side, to halve the wait
+        folder.mkdir()
+        write_study(folder)
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "site.toml").write_text(table(**SLURM, workers=1, driver_walltime="10m"))
+    result = command("submit", "submitted/study.toml", "--as-job", "--cluster", "site.toml")
     job = re.search(r"Stop: +scancel (\d+)", result.stdout)[1]
+    path = f"--export=ALL,PATH={need('gosa').rpartition('/')[0]}:/usr/bin:/bin"
+    script = ROOT / "deploy/slurm/campaign.sbatch", "study.toml", "--method=sample"
+    other = slurm.call("sbatch", "--parsable", "-c1", path, *script, cwd=scripted).strip()
     wait_for(lambda: not slurm.queue())
-    assert slurm.history()[job] == "COMPLETED"
-    assert len(slurm.history()) == 2
-    assert "64 of 64" in (tmp_path / "study.work/driver.log").read_text()
-    assert_plane(tmp_path / "study.zarr")
-
-
-def test_the_slurm_script_in_deploy_runs_a_campaign(slurm, tmp_path):
-    write_study(tmp_path)
-    script = ROOT / "deploy/slurm/campaign.sbatch"
-    gosa_on_path = f"--export=ALL,PATH={need('gosa').rpartition('/')[0]}:/usr/bin:/bin"
-    slurm.call("sbatch", "--cpus-per-task=1", gosa_on_path, script, "study.toml", cwd=tmp_path)
-    wait_for(lambda: not slurm.queue())
-    assert list(slurm.history().values()) == ["COMPLETED"]
-    assert_plane(tmp_path / "study.zarr")
+    history = slurm.history()
+    assert (history[job], history[other], len(history)) == ("COMPLETED", "COMPLETED", 3)
+    assert "64 of 64" in (submitted / "study.work/driver.log").read_text()
+    assert_plane(submitted / "study.zarr")
+    assert_plane(scripted / "study.zarr")

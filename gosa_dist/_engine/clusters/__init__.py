@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from gosa_dist._engine.clusters.base import Cluster, Pool
-from gosa_dist._engine.clusters.batch.settings import Batch
+from gosa_dist._engine.clusters.batch.settings import OTHER_NAMES, Batch
 from gosa_dist._engine.clusters.batch.systems import SYSTEMS
 from gosa_dist._engine.clusters.existing import Existing, HandedIn
 from gosa_dist._engine.clusters.imported import Imported
@@ -33,6 +33,14 @@ def read_cluster(table: Mapping[str, Any], folder: Path | None = None) -> Cluste
     table, kind = dict(table), _kind(table)
     if not isinstance(kind, str) or kind not in KINDS:
         raise InputError(f"cluster.kind: unknown kind {kind!r:.80}. {suggest(str(kind), KINDS)}")
+    for key in (key for key in table if key not in KINDS[kind].model_fields):
+        if kind in SYSTEMS and key in OTHER_NAMES:
+            raise InputError(f"cluster.{key}: unknown key. Did you mean {OTHER_NAMES[key]!r}?")
+        if kind == "local" and key in Batch.model_fields:
+            raise InputError(
+                f'cluster.{key} is for a batch system. Add kind = "slurm", or another of '
+                f"{', '.join(SYSTEMS)}."
+            )
     for key in _PATHS:
         if isinstance(table.get(key), str):
             table[key] = os.path.abspath(Path(folder or "", os.path.expanduser(table[key])))

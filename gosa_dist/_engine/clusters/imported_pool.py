@@ -53,6 +53,9 @@ class ImportedPool(Pool):
         # Some classes put their keys into Dask's settings, for good.
         comm = copy.deepcopy(dask.config.get("distributed.comm"))
         stack.enter_context(dask.config.set({"distributed.comm": comm}))
+        if not _asks_for_dashboard(options):
+            no_pages = {f"distributed.{role}.http.routes": [] for role in ("scheduler", "worker")}
+            stack.enter_context(dask.config.set(no_pages))
         _close_dashboards(factory, options)
         if self._settings.tls:
             _secure(factory, options, stack, folder)
@@ -101,6 +104,13 @@ class ImportedPool(Pool):
 
     def _word(self, error: Exception) -> str:
         return f"{type(error).__name__}: {self._settings.hide(str(error))[:1000].rstrip('.')}"
+
+
+def _asks_for_dashboard(options: dict[str, Any]) -> bool:
+    return any(
+        "dashboard" in key or (isinstance(value, dict) and _asks_for_dashboard(value))
+        for key, value in options.items()
+    )
 
 
 def _close_dashboards(factory: Callable[..., Any], options: dict[str, Any]) -> None:

@@ -19,6 +19,17 @@ from gosa_dist._status import duration
 
 _JOBS = 10
 _WORKER = "gosa_dist._engine.clusters.batch.worker"
+OTHER_NAMES = {
+    "partition": "queue",
+    "project": "account",
+    "cpus": "cores",
+    "ncpus": "cores",
+    "processes": "runs_per_job",
+    "job_script_prologue": "setup",
+    "job_extra_directives": "directives",
+    "job_directives_skip": "skip_directives",
+}
+"""What batch systems and dask-jobqueue call our keys."""
 
 
 def _mebibytes(value: object) -> int:
