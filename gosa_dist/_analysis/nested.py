@@ -127,7 +127,8 @@ def _thin_warnings(each: Mapping[Subset, Risks], tail: float) -> list[str]:
             f"{n2 * tail:.2g} runs, so {which} may be biased. Raise n2 to "
             f"{2 * math.ceil(2 / tail - 1e-6):,} or more."
         )
-    points = min((own.points for own in each.values() if own.silent > 0.5), default=math.inf)
+    rare = [own.points for own in each.values() if own.grouped and own.silent > 0.5]
+    points = min(rare, default=math.inf)
     if points * tail < _CARRYING_POINTS:
         messages.append(
             f"{points:,} conditioning points are too few for this goal's group and total-order "

@@ -61,7 +61,11 @@ class Risks:
     doubt: float
     """The bias that the second mean may have."""
     silent: float
-    """The share of a group's points whose outputs differ, and yet leave no loss."""
+    """The share of the points whose outputs differ, and yet leave no loss."""
+    grouped: bool
+    """Whether several inputs are held. Their points cannot borrow runs for the tails."""
+    free: float
+    """The share of the inputs that are not held."""
     carriers: float
     """Runs in the goal's tail that each conditional fit rests on."""
     points: int
@@ -194,13 +198,14 @@ class _Outer:
             deviations = np.hstack([deviations, Rule.plain(counts).deviations(columns)])
         elif grouped:
             deviations = replicated(deviations)
-        silent = sum(part.silent for part in parts) / shape.points
         risks = Risks(
             means,
             deviations,
             freedom=len(self.sizes) - rule.basis.shape[1],
             doubt=np.hypot(plain[2], 2 * self.unseen * np.abs(influence).max()),
-            silent=silent if grouped else 0.0,
+            silent=sum(part.silent for part in parts) / shape.points,
+            grouped=grouped,
+            free=1 - len(shape.subset) / len(self.plan.ordered),
             carriers=min(part.carriers for part in parts),
             points=shape.points,
             n2=shape.n2,

@@ -41,6 +41,11 @@ def closed_index(own: Risks, outside: Denominator, tail: float) -> Floats:
     gap, variance = risk - outside.value, d_risk @ d_risk
     outside_variance = outside.deviations @ outside.deviations
     slope, slope_margin = _slope(d_risk, d_left)
+    if (unexplained := gap**2 - 4 * (variance + outside_variance)) > 0:
+        # Runs that miss a rare event altogether cannot tell which inputs would bring it about.
+        blind = own.silent * unexplained / gap**2
+        slope += blind * (own.free - slope)
+        slope_margin = max(slope_margin, blind * max(own.free, 1 - own.free))
     # Points that miss a tail also miss the variance that it brings. The gap gives that away.
     variance = max(variance, gap**2 - outside_variance)
     trust = variance / (variance + outside_variance) if variance > 0 else 0.0
@@ -51,11 +56,12 @@ def closed_index(own: Risks, outside: Denominator, tail: float) -> Floats:
     pull = trust * (slope - ratio)
     deviations = np.concatenate([d_left - (ratio + pull) * d_risk, pull * outside.deviations])
     # Where most points leave no loss, a few carry both risks, and the slope is a guess.
-    guess = own.silent * gap * np.sqrt(max(ratio * (1 - ratio), 0))
+    silent = own.silent if own.grouped else 0.0
+    guess = silent * gap * np.sqrt(max(ratio * (1 - ratio), 0))
     margins = [_margin(deviations, own.freedom), slope_margin * trust * gap, own.doubt, guess]
     half = float(np.linalg.norm(margins) / risk)
     # One or two such points could have been missed: with much loss left, or with none.
-    missed, share = own.silent / (3 * own.points * tail), np.clip(ratio, 0, 1)
+    missed, share = silent / (3 * own.points * tail), np.clip(ratio, 0, 1)
     return bounded(1 - ratio, half + missed * (1 - share), half + missed * share)
 
 
