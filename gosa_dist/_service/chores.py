@@ -17,6 +17,7 @@ from gosa_dist._campaign.growth import cover, extended
 from gosa_dist._campaign.precision import Precision, check_design
 from gosa_dist._campaign.records import stored_design
 from gosa_dist._errors import GosaError, GosaWarning, InputError, suggest
+from gosa_dist._models import CommandModel, local
 from gosa_dist._service import archives
 from gosa_dist._service.board import read_facts
 from gosa_dist._service.driver import read_study
@@ -39,6 +40,8 @@ def stage(
     except InputError as error:
         message = str(error).replace(f"{place.files}/", "")
         raise InputError(message.replace(str(place.files), "the archive's top")) from None
+    if isinstance(loaded.model, CommandModel):
+        _check_program(loaded.model)
     check_runs(loaded.design.runs(list(loaded.inputs)), max_runs)
     written = read_toml(place.files / study)
     for key, what in (("store", "keeps the store itself"), ("cluster", "has its own cluster")):
@@ -49,6 +52,22 @@ def stage(
     stem = "-".join(re.findall(r"\w+", name))[:50] or "study"  # a report takes it as its title
     running.create(open_blobs(place.path / f"{stem}.zarr"), loaded)
     return [study, name]
+
+
+def _check_program(model: CommandModel) -> None:
+    """A local campaign can wait for its program to be built. An upload cannot be added to."""
+    settings, program = model.settings, model.settings.command[0]
+    if "/" not in program or "{{" in program or program.startswith(("/", "~")):
+        return
+    placed = {
+        name.split("/")[0] for name in (*settings.templates, *settings.files, *settings.links)
+    }
+    if local.tidy(program).split("/")[0] in placed or local.locate(model.folder, program).is_file():
+        return
+    raise InputError(
+        f"model.command: the program {program} is not among the study's files. Build it before "
+        "you submit, or give its absolute path on the cluster."
+    )
 
 
 def _study_among(names: list[str], asked: str | None) -> str:

@@ -74,6 +74,11 @@ class Connection:
                         f"The certificate of {self.url} is not trusted ({cause}). Name the file of "
                         "its authority in SSL_CERT_FILE, or in Client(ca_file=...)."
                     ) from None
+                if "WRONG_VERSION_NUMBER" in cause:
+                    raise GosaError(
+                        f"{self.url} does not speak TLS. Use http://, or start the service with "
+                        "--tls-cert and --tls-key."
+                    ) from None
                 if isinstance(error, httpx.TimeoutException):
                     break
             time.sleep(pause or 0)

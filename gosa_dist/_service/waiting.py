@@ -3,10 +3,11 @@
 import math
 import time
 from collections.abc import Callable
+from numbers import Real
 from typing import Any
 
 from gosa_dist._engine.progress import Display, Tally
-from gosa_dist._errors import GosaError
+from gosa_dist._errors import GosaError, InputError
 from gosa_dist._service.connection import Unreachable
 from gosa_dist._text import printable
 
@@ -20,8 +21,10 @@ class WaitTimeout(GosaError, TimeoutError):
 
 def wait(ask: Callable[[float], Any], timeout: float | None, display: Display) -> Any:
     """Return the first summary of `ask(seconds)` that is neither queued nor running."""
+    if not (timeout is None or isinstance(timeout, Real)):
+        raise InputError(f"timeout is a number of seconds, or None. It is {timeout!r:.80}.")
     start, away, seen = time.monotonic(), False, "the service does not answer"
-    end = start + (math.inf if timeout is None else timeout)
+    end = start + (math.inf if timeout is None else float(timeout))
     try:
         while True:
             try:

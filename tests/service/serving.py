@@ -4,6 +4,7 @@ import io
 import os
 import re
 import subprocess
+import warnings
 import zipfile
 from contextlib import suppress
 
@@ -132,6 +133,16 @@ class Server:
         self.stop()
         for permit in self.root.glob("campaigns/*/_gosa/permit"):  # of a killed server's drivers
             permit.unlink()
+
+
+def outcome(call):
+    """Return a call's value or error, and its warnings."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        try:
+            value = call()
+        except gosa.GosaError as error:
+            value = (type(error), str(error))
+    return value, [str(each.message) for each in caught if each.category is gosa.GosaWarning]
 
 
 def is_gone(process):

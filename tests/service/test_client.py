@@ -5,7 +5,6 @@ import json
 import shutil
 import socket
 import threading
-import warnings
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 
@@ -17,7 +16,7 @@ from typer.testing import CliRunner
 import gosa_dist as gosa
 from gosa_dist._cli.app import app
 from gosa_dist._service import connection, datasets
-from tests.service.serving import TOKEN, Study, is_gone
+from tests.service.serving import TOKEN, Study, is_gone, outcome
 from tests.support import wait_for
 
 pytestmark = pytest.mark.filterwarnings("ignore::gosa_dist.GosaWarning")
@@ -26,16 +25,6 @@ pytestmark = pytest.mark.filterwarnings("ignore::gosa_dist.GosaWarning")
 @pytest.fixture(scope="module")
 def copy(finished, tmp_path_factory):
     return finished.download(tmp_path_factory.mktemp("copy") / "copy.zarr")
-
-
-def outcome(call):
-    """Return a call's value or error, and its warnings."""
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        try:
-            value = call()
-        except gosa.GosaError as error:
-            value = (type(error), str(error))
-    return value, [str(each.message) for each in caught if each.category is gosa.GosaWarning]
 
 
 @pytest.mark.parametrize(
@@ -109,6 +98,8 @@ def test_cancel_resume_and_extend_make_each_run_once(server, tmp_path):
     study.reach(20)
     with pytest.raises(TimeoutError, match="Stopped waiting"):
         campaign.wait(0, progress=False)
+    with pytest.raises(gosa.InputError, match="number of seconds"):
+        campaign.wait("10m")
     status = campaign.cancel()
     assert (status.state, status.done) == ("cancelled", 20) and not server.children("driver")
 
@@ -164,6 +155,10 @@ def test_every_file_that_a_study_names_travels(server, tmp_path):
         'command = ["./sum"]\ntemplates = { in = "../in.tmpl" }\nfiles = ["data"]\n'
         'links = ["linked"]'
     )
+    (folder / "sum").rename(folder / "unbuilt")
+    with pytest.raises(gosa.InputError, match=r"\./sum is not among the study's files"):
+        server.client().submit(folder / "study.toml")
+    (folder / "unbuilt").rename(folder / "sum")
     campaign = server.client().submit(folder / "study.toml", name="named")
     shutil.rmtree(folder.parent)
     campaign.wait(progress=False)
@@ -259,6 +254,7 @@ def test_the_command_line_takes_a_url_or_an_id(server, finished, copy, tmp_path,
     assert "no campaign 'nope'" in run("status", "nope", "--server", server.url, code=2).stderr
     assert "own cluster" in run("resume", finished.url, "--workers", 4, code=2).stderr
     assert "refuses this token" in run("status", finished.url, code=1, GOSA_TOKEN="no").stderr
+    assert "not speak TLS" in run("status", finished.url.replace(":", "s:", 1), code=1).stderr
     assert "names no campaign" in run("status", server.url, code=2).stderr
     assert "no campaign on a service" in run("cancel", copy.store, code=2).stderr
 

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import gosa_dist as gosa
-from tests.service.serving import Server, Study, is_gone
+from tests.service.serving import Server, Study, is_gone, outcome
 from tests.support import ROOT, need, wait_for
 from tests.support import gosa as command
 
@@ -49,15 +49,15 @@ def test_the_ngspice_study_survives_kill_9_and_gives_the_indices_of_a_local_run(
         finally:
             gate.unlink()
         assert waiting.result().state == "finished"
-        with pytest.warns(gosa.GosaWarning) as remote_warnings:
-            remote = campaign.indices()
+        remote, remote_warnings = outcome(lambda: campaign.indices(method="sample"))
 
     assert sorted(map(int, calls.read_text().split())) == list(range(64))
     local = gosa.Campaign.from_study(folder / "study.toml")
     local.run("serial", progress=False)
-    with pytest.warns(gosa.GosaWarning) as local_warnings:
-        xr.testing.assert_identical(remote, local.indices())
-    assert [str(w.message) for w in remote_warnings] == [str(w.message) for w in local_warnings]
+    result, local_warnings = outcome(lambda: local.indices(method="sample"))
+    xr.testing.assert_identical(remote, result)
+    assert remote_warnings == local_warnings
+    assert remote.first_order.sel(goal="mean").idxmax() == "R"
 
 
 def test_the_queue_outlasts_a_crash_of_everything_and_a_clean_stop(tmp_path):
