@@ -1,0 +1,102 @@
+"""The manual: its commands and code run, its links hold, and it names the whole interface."""
+
+import inspect
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import typer
+
+import gosa_dist as gosa
+from gosa_dist._cli.app import app
+from tests.support import ROOT, need
+from tests.support import gosa as command
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+FENCE = re.compile(r"^```(\w+)(?: file=(\S+))?\n(.*?)^```$", re.M | re.S)
+
+
+def follow(page, folder):
+    """Save the page's files and run its blocks, in order. Return what they print."""
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    starts, printed = {"sh": ["sh", "-ec"], "python": [sys.executable, "-c"]}, ""
+    for language, name, text in FENCE.findall((ROOT / page).read_text()):
+        if name:
+            (folder / name).write_text(text)
+        elif language in starts:
+            ended = subprocess.run(
+                [*starts[language], text],
+                cwd=folder,
+                env={**os.environ, "PATH": path},
+                capture_output=True,
+                text=True,
+            )
+            assert ended.returncode == 0 and "Warning" not in ended.stderr, ended.stderr
+            printed += ended.stdout
+    return printed
+
+
+def rows(text):
+    """Return the first estimates that a table of indices has for each input."""
+    found = re.findall(r"^(\w+) +(\d\.\d+) \[.*?\] +(\d\.\d+) \[", text, re.M)
+    return {name: [float(one), float(other)] for name, one, other in reversed(found)}
+
+
+def test_the_readme_runs(tmp_path):
+    printed = follow("README.md", tmp_path)
+    assert (tmp_path / "study-report.html").exists()
+    indices = rows(printed[printed.rindex("First order") :])
+    assert indices["load"][0] == pytest.approx(indices["strength"][0], abs=0.05)
+    assert indices["load"][1] > 4 * indices["strength"][1]
+
+
+def test_the_readmes_study_and_its_two_commands_run(tmp_path):
+    need("ngspice")
+    shutil.copy(ROOT / "examples/rlc/rlc.cir.in", tmp_path)
+    (study,) = (text for kind, _, text in FENCE.findall(PAGES[0].read_text()) if kind == "toml")
+    (tmp_path / "study.toml").write_text(study)
+    (tmp_path / "runs.csv").write_text("R,vpeak\n" + "".join(f"{k / 7},{k}\n" for k in range(99)))
+    check, analyze = re.findall(r"`gosa ((?:check|analyze) .*?)`", PAGES[0].read_text())
+    assert "vpeak = 1." in command(*check.split(), cwd=tmp_path).stdout
+    assert command(*analyze.split(), cwd=tmp_path).returncode == 0
+
+
+def test_the_first_study_prints_what_its_page_shows(tmp_path):
+    printed = rows(follow("docs/first-study.md", tmp_path))
+    shown = rows((ROOT / "docs/first-study.md").read_text())
+    assert len(shown) == 4
+    for name, values in shown.items():
+        assert printed[name] == pytest.approx(values, abs=0.015)
+    assert (tmp_path / "brake.html").exists() and (tmp_path / "bars.png").exists()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files_and_headings(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", FENCE.sub("", target.read_text()), re.M)
+            anchors = [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
+            assert anchor in anchors, path
+
+
+def test_every_command_and_flag_is_in_the_manual():
+    manual = "".join(page.read_text() for page in PAGES)
+    for name, each in typer.main.get_command(app).commands.items():
+        assert f"gosa {name}" in (ROOT / "docs/reference/command-line.md").read_text()
+        flags = [flag for item in each.params for flag in item.opts if flag.startswith("--")]
+        assert [flag for flag in flags if flag not in manual] == []
+
+
+def test_every_public_name_and_argument_is_in_the_reference():
+    words = set(re.findall(r"\w+", (ROOT / "docs/reference/python.md").read_text()))
+    methods = {name for name in vars(gosa.Campaign) if not name.startswith("_")}
+    assert {*gosa.__all__, *gosa.plot.__all__, *methods} - words == set()
+    calls = [getattr(gosa, name) for name in gosa.__all__ if not name.endswith(("Error", "ing"))]
+    for call in filter(callable, calls + [getattr(gosa.Campaign, name) for name in methods]):
+        assert set(inspect.signature(call).parameters) - words <= {"self"}, call
