@@ -27,7 +27,7 @@ from gosa_dist._store.numbering import SAMPLE
 from gosa_dist._store.store import Store
 
 _LEVELS = (0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.95, 0.98)
-_CARRIERS = 20  # runs beyond a level, below which it is not drawn
+_CARRIERS = {"sample": 20, "auto": 11}  # runs beyond a level, below which it is not drawn
 _FEWEST = 64  # runs, below which the sample alone is not drawn
 _NUMBERS = 2**18  # runs times inputs that the further estimates read, over all outputs
 _ILLUSTRATED = 4  # outputs that get further estimates
@@ -91,8 +91,8 @@ def _illustrate(output: Output, runs: Runs, goals: Sequence[Contrast], emulated:
         return
     with warnings.catch_warnings(), suppress(GosaError):
         warnings.simplefilter("ignore", GosaWarning)
-        levels = [f"quantile:{a}" for a in _LEVELS if min(a, 1 - a) * n >= _CARRIERS]
         method = "auto" if emulated and n <= _EMULATED else "sample"
+        levels = [f"quantile:{a}" for a in _LEVELS if min(a, 1 - a) * n >= _CARRIERS[method]]
         sweep = indices(runs, ["mean", *levels], method=method)
         output.sweep = sweep if sweep["first_order"].notnull().any() else None
         sizes = [n >> halvings for halvings in range(_STEPS) if n >> halvings >= _FEWEST]

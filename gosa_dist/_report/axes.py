@@ -81,8 +81,8 @@ def looks(shown: Sequence[int], count: int) -> list[dict[str, Any]]:
 
 def legend(ax: Axes, handles: Sequence[Any], texts: Sequence[str]) -> None:
     """Put a legend under the axes, where it hides nothing."""
-    columns = max(1, min(len(texts), 64 // (max(map(len, texts)) + 7)))
-    if sum(len(text) + 7 for text in texts) <= 64:
+    columns = max(1, min(len(texts), 66 // (max(map(len, texts)) + 7)))
+    if sum(len(text) + 7 for text in texts) <= 66:
         columns = len(texts)
     below = offset_copy(ax.transAxes, ax.figure, y=-32, units="points")  # type: ignore[arg-type]
     box = ax.legend(

@@ -206,12 +206,13 @@ def _totals(result: xr.Dataset, goal: str, first: Indices) -> Iterator[Words]:
     order = total.order()
     joint = [k for k in order if total.low[k] >= claims.SMALL and first.high[k] < claims.SMALL]
     if joint:
-        yield ["Small alone, but not in total order: ", *_shares(total, joint), "."]
+        start = f"Under {claims.SMALL:.0%} alone, but larger in total order: "
+        yield [start, *_shares(total, joint), "."]
     # An input that is idle in the aggregate may still decide one quiet component.
     each = read(result, goal, "total_order", components=True).high.reshape(len(order), -1)
     highs = np.maximum(np.maximum(total.high, total.estimate), np.fmax.reduce(each, axis=1))
     idle = [k for k in order if highs[k] < claims.MATTERS and not first.low[k] >= claims.MATTERS]
-    under = f"under {claims.MATTERS:.0%}" + " throughout" * bool(vector_dim(result))
+    under = f"under {claims.MATTERS:.0%}" + " in every component" * bool(vector_dim(result))
     if not idle:
         yield [f"No input's total-order index is shown to be {under}."]
         return
@@ -221,7 +222,7 @@ def _totals(result: xr.Dataset, goal: str, first: Indices) -> Iterator[Words]:
         then = (
             f"so for this goal {'each' if idle[1:] else 'it'} is a candidate for holding constant"
         )
-    yield ["The total-order index of ", *_names(total, idle), f" is {under}, {then}."]
+    yield [*_names(total, idle), f" {'are' if idle[1:] else 'is'} {under} by total order, {then}."]
 
 
 def _percent(index: float) -> str:

@@ -55,8 +55,8 @@ _CAPTIONS = {
     "undefined index.",
     "How the leading inputs act": "The goal's feature if one input were known, against its "
     "value when nothing is known. The further they part, the larger the index.",
-    "Convergence": "The method sample on the first so many runs, with 95% bands, which may be "
-    "wider than the tables'. Curves that still drift at the right call for more runs.",
+    "Convergence": "The indices from ever more of the runs, with 95% bands. They are by the "
+    "method “sample”, and the tables' method may be sharper.",
 }
 
 

@@ -52,8 +52,10 @@ def test_total_order_from_the_emulator_finds_the_idle_input(tmp_path):
         tmp_path / "s.zarr", inputs, lambda a, b, idle: a + a * b, n1=60, total=True
     )
     page = Page(campaign.report())
-    assert "Small alone, but not in total order: b (25%)." in page.text("findings")
-    assert "index of idle is under 1%, so for this goal it is a candidate" in page.text("findings")
+    assert "Under 5% alone, but larger in total order: b (25%)." in page.text("findings")
+    assert "idle is under 1% by total order, so for this goal it is a candidate" in page.text(
+        "findings"
+    )
     assert ["Method", "emulator"] in page.rows
 
 
