@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 
+import dask
 import pytest
 
 import gosa_dist as gosa
@@ -75,6 +76,15 @@ def test_check_prints_the_job_script(kind, tmp_path, monkeypatch):
 def test_without_memory_the_site_decides(kind):
     script = read_cluster({"kind": kind}).describe()
     assert not re.search("mem=|mem_free|-M |RequestMemory", script)
+
+
+def test_a_sites_own_settings_apply_but_do_not_move_the_logs(tmp_path):
+    site = {"queue": "long", "job-script-prologue": ["module purge"]}
+    site |= {"log-directory": str(tmp_path / "elsewhere")}
+    with dask.config.set({f"jobqueue.slurm.{key}": value for key, value in site.items()}):
+        script = read_cluster({"kind": "slurm", "setup": ["module load spice"]}).describe()
+    assert "#SBATCH -p long" in script and "module purge\nmodule load spice" in script
+    assert "elsewhere" not in script and not list(tmp_path.iterdir())
 
 
 def test_a_directive_can_be_left_out():

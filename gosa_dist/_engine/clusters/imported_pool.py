@@ -1,7 +1,6 @@
 """Starts a cluster class with TLS and no open dashboard, and keeps it at its size."""
 
 import copy
-import tempfile
 import threading
 import warnings
 from collections.abc import Callable
@@ -139,5 +138,5 @@ def _secure(
         options.setdefault("security", Security.temporary())
         if "shared_temp_directory" in names and "shared_temp_directory" not in options:
             folder.mkdir(parents=True, exist_ok=True)
-            keys = tempfile.TemporaryDirectory(prefix="keys-", dir=folder)
-            options["shared_temp_directory"] = stack.enter_context(keys)
+            # dask-jobqueue writes private files there, and removes them itself.
+            options["shared_temp_directory"] = str(folder)

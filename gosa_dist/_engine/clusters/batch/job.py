@@ -59,6 +59,8 @@ class Job:
         return self._folder / f"{self._stem}.sh"
 
     def _build(self, request: Request) -> Any:
+        import dask
+
         settings, outer = self._settings, self
         module, _, name = settings.system.job_class.partition(".")
         base: Any = getattr(getattr(jobqueue(), module), name)
@@ -73,15 +75,16 @@ class Job:
                 return call(command, outer._folder, outer._submitted())
 
         try:
-            return Submitted(
-                name=request.name,
-                job_name=request.name,
-                cores=request.cores,
-                processes=1,
-                job_script_prologue=[],
-                memory=f"{request.mebibytes or 1}MiB",
-                **settings.system.options(request),
-            )
+            with dask.config.set({f"jobqueue.{settings.kind}.log-directory": None}):
+                return Submitted(
+                    name=request.name,
+                    job_name=request.name,
+                    cores=request.cores,
+                    processes=1,
+                    job_script_prologue=[],
+                    memory=f"{request.mebibytes or 1}MiB",
+                    **settings.system.options(request),
+                )
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(
                 f"Dask's own settings under jobqueue.{settings.kind} do not work: {error!r}. "
