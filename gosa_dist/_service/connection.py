@@ -139,9 +139,13 @@ def _is_loopback(host: str) -> bool:
 
 
 def _trust(ca_file: Any) -> ssl.SSLContext | bool:
-    if ca_file is None:
+    ca_file = ca_file or os.environ.get("SSL_CERT_FILE")  # httpx skips it along with the proxy
+    if not ca_file:
         return True
     try:
         return ssl.create_default_context(cafile=os.path.expanduser(ca_file))
     except OSError as error:
-        raise InputError(f"ca_file: {ca_file} cannot be loaded: {error.strerror}.") from None
+        raise InputError(
+            f"The certificates in {ca_file} cannot be loaded: {error.strerror}. Name a PEM file in "
+            "ca_file or SSL_CERT_FILE."
+        ) from None

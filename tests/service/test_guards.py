@@ -195,7 +195,7 @@ def certificate(folder):
     return folder / "cert.pem", folder / "key.pem"
 
 
-def test_a_first_start_makes_a_private_token_and_tls_works(tmp_path):
+def test_a_first_start_makes_a_private_token_and_tls_works(tmp_path, monkeypatch):
     cert, key = certificate(tmp_path)
     with Server(tmp_path / "root", "--tls-cert", cert, "--tls-key", key, token="") as server:
         path = server.root / "token"
@@ -204,6 +204,8 @@ def test_a_first_start_makes_a_private_token_and_tls_works(tmp_path):
         assert gosa.Client(server.url, token, ca_file=cert).campaigns() == []
         with pytest.raises(gosa.GosaError, match="is not trusted"):
             gosa.Client(server.url, token).campaigns()
+        monkeypatch.setenv("SSL_CERT_FILE", str(cert))
+        assert gosa.Client(server.url, token).campaigns() == []
     assert stat.S_IMODE(path.stat().st_mode) == 0o600 and len(token) >= 32
     assert token not in server.log.read_text() and take_token(server.root) == token
     path.chmod(0o644)
