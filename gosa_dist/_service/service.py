@@ -57,7 +57,8 @@ class Service:
         id = hashlib.sha256((key or secrets.token_hex()).encode()).hexdigest()[:12]
         if not self.root.find(id):
             self._check_room()
-        scratch, warned = self.root.scratch(), []
+        warned: list[str] = []
+        scratch = self.root.scratch()
         archive, staged = scratch / "upload.zip", scratch / id
         try:
             staged.mkdir(parents=True)
