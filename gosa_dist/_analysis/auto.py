@@ -46,8 +46,8 @@ class _Choice:
 def estimate(request: Request) -> Sequence[Estimate]:
     """Return every index that some method can give, and a note on what was picked."""
     d = len(request.runs.columns)
-    singles = [subset for subset in request.subsets if len(subset) == 1]
-    others = [subset for subset in request.subsets if 1 < len(subset) < d]
+    singles: list[Subset] = [subset for subset in request.subsets if len(subset) == 1]
+    others: list[Subset] = [subset for subset in request.subsets if 1 < len(subset) < d]
     choices = [_Choice({"sample": each}) for each in sample.estimate(request)]
     if request.runs.conditional is not None:
         for choice, result in zip(choices, nested.estimate(request), strict=True):

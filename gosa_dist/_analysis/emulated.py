@@ -7,15 +7,17 @@ import numpy as np
 
 from gosa_dist._analysis.curves import losses
 from gosa_dist._analysis.estimate import Subset
+from gosa_dist._analysis.extremes import Extremes
 from gosa_dist._analysis.grids import Grid, Grids, Side
 from gosa_dist._analysis.marginals import Marginals
 from gosa_dist._analysis.runs import Floats
 from gosa_dist._analysis.uncertainty import bounded, margin
-from gosa_dist._contrasts import Average, Held, Pinball, Undefined
+from gosa_dist._contrasts import Average, Held, Pinball, Quadratic, Undefined
 
 _DRAWS = 16  # of the noise, for each run that checks
 _NUMBERS = 2**21  # in a grid, times the size of the feature
 _CHUNK = 2**15
+_STRETCH = 0.4  # the least error that is checked, in the output's central range, times n**0.2
 _FINEST = 5e-4  # the grids' resolution
 
 
@@ -41,31 +43,45 @@ class Emulated:
     """One goal and one component of the output."""
 
     def __init__(
-        self, grids: Grids, held: Held, component: int, marginals: Marginals | None
+        self,
+        grids: Grids,
+        extremes: Extremes,
+        held: Held,
+        component: int,
+        marginals: Marginals | None,
     ) -> None:
         self.surrogate, self.held, self.component = grids.surrogate, held, component
         self.marginals = marginals
-        y, guess = self.surrogate.y[:, component], self.surrogate.held_out[:, component]
+        y, held_out = self.surrogate.y[:, component], self.surrogate.held_out[:, component]
+        guess = self.surrogate.outputs(held_out, component)
         self._range, self._whole, self._confined = (y.min(), y.max()), not (y % 1).any(), False
         count = _DRAWS if self.surrogate.noisy[component] else 1
         draws = (np.arange(count) + np.arange(len(y))[:, None] * 0.618034 % 1) / count
         self.z = held.prepare(y)
-        self.guesses = self._prepare(guess[:, None] + self.surrogate.noise(draws, component))
+        self.guesses = self._prepare(self.surrogate.outputs(held_out[:, None], component, draws))
         predictions = self._prepare(grids.outputs(component))
         self.theta, seen = held.fit(predictions), held.fit(self.z)
-        self.overall = self._check(self.theta)
         self.fitted = seen, float(held.risk(predictions, self.theta))
         """The runs' own theta, and the risk that weighs this component in an aggregate."""
         risk = held.risk(self.z, seen)
         if not risk > 0:
             raise Undefined("the runs that check the emulator do not vary for this goal")
         if held.equivariant:
-            errors = self.z - held.prepare(guess)
+            errors = self.z - self._prepare(guess)
             left = held.risk(errors, held.fit(errors))
         else:
-            left = self._check(held.fit(self.guesses))[0].mean()
+            left = losses(held, self.z, held.fit(self.guesses)).mean()
         self.unexplained = float(left / risk)
         """The share of the goal's risk that is left when each run's prediction is known."""
+        self._truths, self._weights = self.z, np.ones(len(y))
+        if isinstance(held, Quadratic) and not held.equivariant and count == 1:
+            self._stretch(y, guess)
+        self.overall = self._change(self.theta)
+        self._doubts = np.zeros((2, grids.d))
+        if held.size == 1:
+            self._doubts = extremes.doubts(
+                component, lambda far: held.risk(self._prepare(far), self.theta)
+            )
 
     def index(self, subset: Subset, grid: Grid) -> Floats:
         """Return the closed index of `subset`, and the ends of its interval."""
@@ -100,9 +116,11 @@ class Emulated:
                 : len(outer), : grid.fitting or len(inner)
             ]
             theta = self.held.fit(self._prepare(y))
-        real, guessed = (self._check(theta) - left * self.overall[:, : len(theta)]) / risk
-        shifts = guessed - real
-        own = float(np.hypot(2 * variance**0.5, optimism))
+        shifts = (self._change(theta) - left * self.overall[: len(theta)]) / risk
+        # A held input's tail adds to what is explained, and a free one's to what is left.
+        by_held, by_free = (self._doubts[:, side.inputs].sum(1) for side in (outer, inner))
+        tails = (left * by_held @ [1, 0.3] + abs(1 - left) * by_free @ [0.5, 1.3]) / risk
+        own = math.hypot(2 * variance**0.5, optimism, tails)
         return Parts(1 - left, own, float(shifts.mean()), margin(shifts))
 
     def _affordable(self, grid: Grid) -> tuple[Side, Side]:
@@ -136,11 +154,24 @@ class Emulated:
                 by_column[which] += rows[part] @ loss
         return np.concatenate(thetas), by_row, by_column
 
-    def _check(self, theta: Floats) -> Floats:
-        """Return (2, run): the loss of the first runs, and that of their held-out predictions."""
+    def _stretch(self, y: Floats, guess: Floats) -> None:
+        """Check with each small error made larger, and its effect made smaller in proportion.
+
+        A threshold lies between a run and its prediction so rarely that few runs would show
+        either no error or a large one. Outputs with ties may sit on the threshold, and stay.
+        """
+        if len(np.unique(y)) > 0.9 * len(y):
+            least = _STRETCH * np.ptp(np.quantile(y, [0.1, 0.9])) / len(y) ** 0.2
+            middle, errors = (y + guess) / 2, y - guess
+            steps = np.copysign(np.maximum(np.abs(errors), least), errors)
+            self._truths, self._weights = self._prepare(middle + steps / 2), errors / steps
+            self.guesses = self._prepare(middle - steps / 2)[:, None]
+
+    def _change(self, theta: Floats) -> Floats:
+        """Return, for the first runs, the loss of each one's held-out prediction less its own."""
         count = len(theta) if theta.ndim > 1 else len(self.z)
-        real = losses(self.held, self.z[:count], theta)
-        return np.array([real, self.held.risk(self.guesses[:count], theta)])
+        real = losses(self.held, self._truths[:count], theta)
+        return (self.held.risk(self.guesses[:count], theta) - real) * self._weights[:count]
 
     def _prepare(self, y: Floats) -> Floats:
         """Prepare predictions, kept to what the runs show if the goal does not allow them."""

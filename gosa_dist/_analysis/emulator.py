@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from gosa_dist._analysis import sample
 from gosa_dist._analysis.emulated import Emulated
 from gosa_dist._analysis.estimate import Estimate, Request, Subset
+from gosa_dist._analysis.extremes import Extremes
 from gosa_dist._analysis.grids import Grids
 from gosa_dist._analysis.layout import Layout, shuffled
 from gosa_dist._analysis.marginals import Marginals, dependence
@@ -108,6 +109,10 @@ class Emulator:
         surrogate = Surrogate(self.x, self.y, categories)
         return Grids(surrogate, self.known or self._marginals, self.request.seed)
 
+    @cached_property
+    def _extremes(self) -> Extremes:
+        return Extremes(self._grids)
+
     def _checks(self, components: range) -> dict[tuple[int, int], Emulated]:
         """Return, by goal and component, those that the emulator can serve."""
         checks, marginals = {}, None if self.known else self._marginals
@@ -115,7 +120,7 @@ class Emulator:
             for g, goal in enumerate(self.request.goals):
                 with suppress(Undefined):
                     if held := goal.held[c]:
-                        checks[g, c] = Emulated(self._grids, held, c, marginals)
+                        checks[g, c] = Emulated(self._grids, self._extremes, held, c, marginals)
         return checks
 
     def _integrate(

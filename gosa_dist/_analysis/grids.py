@@ -82,10 +82,9 @@ class Grid:
                 self._kept.clear()
             rows = self.runs if at_runs and self.runs is not None else self.held.factors
             y = self.surrogate.grid(rows, self.free.factors, component, at_runs)
-            if self.surrogate.noisy[component]:
-                turns = np.arange(len(rows))[:, None] * 0.754877
-                y += self.surrogate.noise(self.noise + turns, component)
-            self._kept[component, at_runs] = y
+            noisy = self.surrogate.noisy[component]
+            levels = self.noise + np.arange(len(rows))[:, None] * 0.754877 if noisy else None
+            self._kept[component, at_runs] = self.surrogate.outputs(y, component, levels)
         return self._kept[component, at_runs]
 
 
@@ -111,7 +110,7 @@ class Grids:
         """Return the predictions at the Sobol' points, with noise."""
         alone = np.ones((1, self.surrogate.fitted))
         y = self.surrogate.grid(alone, self.everything, component)[0]
-        return y + self.surrogate.noise(self.noise, component)
+        return self.surrogate.outputs(y, component, self.noise)
 
     def of(self, subset: Subset) -> Grid:
         """Return the grid that holds `subset`, which must leave an input free unless d is 1."""
@@ -150,7 +149,8 @@ class Grids:
         levels = (np.cumsum(weights) - weights / 2)[:, None]
         return Side(self.surrogate.factors([k], points[first]), [k], levels, weights, exact), nodes
 
-    def _diagonal(self, levels: Floats) -> Floats:
+    def diagonal(self, levels: Floats) -> Floats:
+        """(n,) -> (n, d): every input at the same levels of its distribution."""
         return self.quantiles(np.repeat(levels[:, None], self.d, axis=1))
 
     @cached_property
@@ -159,15 +159,15 @@ class Grids:
         middles = (np.arange(self.node_count) + 0.5) / self.node_count
         weights = np.sin(np.pi * middles) ** 2
         levels = middles - np.sin(2 * np.pi * middles) / (2 * np.pi)
-        return self._diagonal(levels), weights / weights.sum()
+        return self.diagonal(levels), weights / weights.sum()
 
     @cached_property
     def _fine(self) -> tuple[Floats, Floats]:
-        return self._diagonal((np.arange(_FINE) + 0.5) / _FINE), np.full(_FINE, 1 / _FINE)
+        return self.diagonal((np.arange(_FINE) + 0.5) / _FINE), np.full(_FINE, 1 / _FINE)
 
     @cached_property
     def _steps(self) -> Floats:
-        return self._diagonal((np.arange(_STEPS) + 0.5) / _STEPS)
+        return self.diagonal((np.arange(_STEPS) + 0.5) / _STEPS)
 
     @cached_property
     def _runs(self) -> Floats:

@@ -5,7 +5,9 @@ a nearly additive model and large ones let inputs interact, so few runs go far. 
 held and free inputs the product splits in two, and predicting is one matrix product.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import optimize, special
@@ -14,9 +16,11 @@ from scipy.spatial.distance import squareform
 from sklearn.gaussian_process.kernels import Kernel
 
 from gosa_dist._analysis.runs import Floats
+from gosa_dist._analysis.warp import Warp
 
 _BLOCK = 2**15  # numbers worked on at once, so that they stay in the processor's cache
 _STEPS = 60
+_SCALE = 10  # divides the likelihood, to keep the search's first step short
 
 
 class ProductKernel(Kernel):
@@ -47,22 +51,48 @@ class ProductKernel(Kernel):
         return True
 
 
-def tune(x: Floats, y: Floats, categories: np.ndarray) -> tuple[ProductKernel, float]:
-    """Return the likeliest kernel for the columns of `y`, and the variance of their noise.
+def tune(
+    x: Floats, y: Floats, categories: np.ndarray, warp: Warp | None
+) -> tuple[ProductKernel, float, Warp | None]:
+    """Return the likeliest kernel for the columns of `y`, their noise's variance, and their scale.
 
     scikit-learn's own search builds an (n, n, parameter) array at each step, and takes minutes.
     """
     d = x.shape[1]
     likelihood = _Likelihood(x, y, categories)
     bounds = [(-16.0, 8.0)] * d + [(-4.0, 3.0)] * d + [(-23.0, 3.0)]
-    options = {"maxfun": _STEPS, "maxiter": _STEPS, "ftol": 1e-5, "maxcor": 30}
     # From long lengths, the search takes a fast wave for noise.
     start = np.concatenate([np.full(d, -np.log(d)), np.full(d, 0.8), [-7.0]])
-    best = optimize.minimize(
-        likelihood, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
-    ).x
+    best = _search(likelihood, start, bounds)
+    if warp:
+        bend = np.log(warp.bend)
+        warped = partial(likelihood.warped, warp.distance(y))
+        found = _search(warped, np.append(start, bend), [*bounds, (bend - 6, bend + 2.5)])
+        warp = replace(warp, bend=float(np.exp(found[-1])))
+        # Runs that pile up at the short end flatter the likelihood, so held-out errors decide.
+        plain = _size(y - likelihood.held_out(best, y))
+        if _size(y - warp.undo(likelihood.held_out(found[:-1], warp.apply(y)))) < 0.8 * plain:
+            best = found[:-1]
+        else:
+            warp = None
     kernel = ProductKernel(special.expit(best[:d]), np.exp(best[d:-1]), categories)
-    return kernel, float(np.exp(best[-1]))
+    return kernel, float(np.exp(best[-1])), warp
+
+
+def _search(
+    function: Callable[[Floats], tuple[float, Floats]],
+    start: Floats,
+    bounds: list[tuple[float, float]],
+) -> Floats:
+    options = {"maxfun": _STEPS, "maxiter": _STEPS, "ftol": 1e-5, "maxcor": 30}
+    found = optimize.minimize(
+        function, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+    )
+    return found.x
+
+
+def _size(errors: Floats) -> float:
+    return float(np.sqrt(np.abs(errors).mean() * errors.std()))
 
 
 class _Likelihood:
@@ -81,7 +111,31 @@ class _Likelihood:
         self.y, self.shares = y, (y**2).sum(0) / (y**2).sum()
 
     def __call__(self, parameters: Floats) -> tuple[float, Floats]:
-        d, n = len(self.distances), len(self.y)
+        return self._evaluate(parameters, self.y)[:2]
+
+    def warped(self, u: Floats, parameters: Floats) -> tuple[float, Floats]:
+        """The same for a `Warp` of one output. The log of its bend is the last parameter."""
+        bent = np.exp(parameters[-1]) * u
+        t, rise = np.log1p(bent), bent / (1 + bent)
+        value, gradient, by_output = self._evaluate(parameters[:-1], t - t.mean())
+        # The change of variable puts this likelihood on the footing of the plain one.
+        value += (t.sum() - len(t) * parameters[-1]) / _SCALE
+        by_bend = (by_output * (rise - rise.mean())).sum() + (rise.sum() - len(t)) / _SCALE
+        return value, np.append(gradient, by_bend)
+
+    def held_out(self, parameters: Floats, y: Floats) -> Floats:
+        """Return each run's prediction from the others."""
+        d = len(self.distances)
+        pairs = np.ones(len(self.distances[0]))
+        for k, distance in enumerate(self.distances):
+            r = distance * np.exp(parameters[d + k])
+            pairs *= _factor(r, np.exp(-r), special.expit(parameters[k]))
+        inverse = np.linalg.inv(squareform(pairs) + (1 + np.exp(parameters[-1])) * np.eye(len(y)))
+        return y - inverse @ (y - y.mean()) / np.diag(inverse)[:, None]
+
+    def _evaluate(self, parameters: Floats, y: Floats) -> tuple[float, Floats, Floats]:
+        """Return the value, and its gradients by the parameters and by y."""
+        d, n = len(self.distances), len(y)
         weights, rates = special.expit(parameters[:d]), np.exp(parameters[d:-1])
         noise = np.exp(parameters[-1])
         pairs, by_weight, by_rate = np.ones(len(self.distances[0])), [], []
@@ -96,11 +150,12 @@ class _Likelihood:
         np.fill_diagonal(covariance, 1 + noise)
         root, failed = lapack.dpotrf(covariance, lower=True)
         if failed:
-            return 1e9, np.zeros_like(parameters)
-        solved = lapack.dpotrs(root, self.y, lower=True)[0]
-        fits = (solved * self.y).sum(0)
+            return 1e9, np.zeros_like(parameters), np.zeros_like(y)
+        solved = lapack.dpotrs(root, y, lower=True)[0]
+        fits = (solved * y).sum(0)
         value = n / 2 * self.shares @ np.log(fits) + np.log(np.diag(root)).sum()
-        pull = lapack.dpotri(root, lower=True)[0].T - (solved * (n * self.shares / fits)) @ solved.T
+        by_output = solved * (n * self.shares / fits)
+        pull = lapack.dpotri(root, lower=True)[0].T - by_output @ solved.T
         pairs *= squareform(pull, checks=False)
         gradient = np.concatenate(
             [
@@ -112,7 +167,8 @@ class _Likelihood:
         # Inputs are taken to be alike, and smooth, until the runs show otherwise.
         logits, logs = parameters[:d] - parameters[:d].mean(), parameters[d:-1] + 0.5
         gradient[:-1] += np.concatenate([logits / 9, logs / 1.5])
-        return (value + logits @ logits / 18 + logs @ logs / 3) / 10, gradient / 10
+        value += logits @ logits / 18 + logs @ logs / 3
+        return value / _SCALE, gradient / _SCALE, by_output / _SCALE
 
 
 def _distance(a: Floats, b: Floats, category: bool) -> Floats:

@@ -4,12 +4,13 @@ For each input, the feature is fitted in ever finer bins until finer ones gain n
 noise would. The loss of the runs at that fit, corrected for its optimism, is the risk.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from gosa_dist._analysis.aliases import borrowed, effect
 from gosa_dist._analysis.bins import Bins
 from gosa_dist._analysis.curves import Curve, fit_curves, losses
 from gosa_dist._analysis.estimate import Estimate, Request
@@ -100,13 +101,16 @@ class _Fit:
     curves: list[Curve]
     even: bool
     tail: float
+    aliases: Floats
+    """For each curve, the index that it borrows from other inputs."""
 
     @cached_property
     def _best(self) -> int:
         # Very fine bins need stronger evidence: in them, Sobol' points alias other inputs.
         usual = max(16, len(self.curves[0].bins.x) ** 0.5 / 4)
-        costs = [c.risk + 2 * c.optimism * max(1, len(c.bins) / usual) for c in self.curves]
-        return int(np.argmax(np.array(costs) <= min(costs) + 1e-9 * self.curves[0].risk))
+        costs = 2 * self.aliases * self.curves[0].risk
+        costs += [c.risk + 2 * c.optimism * max(1, len(c.bins) / usual) for c in self.curves]
+        return int(np.argmax(costs <= costs.min() + 1e-9 * self.curves[0].risk))
 
     @property
     def smoothest(self) -> Curve:
@@ -118,7 +122,13 @@ class _Fit:
         constant, finer = self.curves[0], min(self._best + 1, len(self.curves) - 1)
         affordable = 0.2 * constant.risk / (len(constant.bins.x) * self.tail) ** 0.5
         noisy = len(self.smoothest.bins) >= 16 and self.curves[finer].optimism > affordable
-        return self._best if noisy else finer
+        aliased = self.aliases[finer] > 2 * self.aliases[self._best] + 1e-9
+        return self._best if noisy or aliased else finer
+
+    @property
+    def alias(self) -> float:
+        """The index that the chosen curve borrows."""
+        return float(self.aliases[self._chosen])
 
     @property
     def curve(self) -> Curve:
@@ -130,7 +140,7 @@ class _Fit:
         """The share of the optimism that these points have. Even ones have less than all."""
         if not self.even:
             return 1.0
-        if self.curve is self.curves[-1]:
+        if self.curve is self.curves[-1] or self.aliases[self._chosen + 1] > self.alias:
             return 0.5
         finer = self.curves[self._chosen + 1]
         expected = finer.optimism - self.curve.optimism
@@ -147,9 +157,10 @@ class _Sample:
         self.x, self.y = shuffled(*request.sample, request.seed)
         self.columns = request.runs.columns
         self.layout = Layout(self.x, request.runs.sampler)
+        self._independent = request.runs.sampler is not None and not request.runs.failed
         self._inputs: dict[int, list[_Input]] = {}
 
-    def fits(self, held: Held, z: Floats) -> Iterator[tuple[_Input, _Fit]]:
+    def fits(self, held: Held, z: Floats) -> list[tuple[_Input, _Fit]]:
         """Fit each input's curves to the first runs, which are a random choice."""
         count = min(len(z), _FITTED, max(_NUMBERS >> held.size.bit_length() - 1, 4096))
         if count not in self._inputs:
@@ -157,9 +168,25 @@ class _Sample:
                 _Input(values[:count], column.kind == "category")
                 for values, column in zip(self.x.T, self.columns, strict=True)
             ]
-        for source in self._inputs[count]:
+        sources, even, fits = self._inputs[count], self.layout.even and count == len(z), []
+        for source in sources:
             curves = fit_curves(held, z[source.order], source.ladder, not source.category)
-            yield source, _Fit(curves, self.layout.even and count == len(z), held.tail)
+            fits.append(_Fit(curves, even, held.tail, np.zeros(len(curves))))
+        if even:
+            self._find_aliases(sources, fits)
+        return list(zip(sources, fits, strict=True))
+
+    def _find_aliases(self, sources: list[_Input], fits: list[_Fit]) -> None:
+        """Refit with what each input borrows: first from stronger inputs, then from all."""
+        effects = np.zeros((len(fits), len(self.y)))
+        total = effects.sum(0)
+        ranking = np.argsort([fit.smoothest.risk + 4 * fit.smoothest.optimism for fit in fits])
+        for k in np.tile(ranking, 2):
+            curves, order = fits[k].curves, sources[k].order
+            total -= effects[k]
+            fits[k] = replace(fits[k], aliases=borrowed(curves, total[order], self._independent))
+            effects[k] = effect(fits[k].smoothest, curves[0], order)
+            total += effects[k]
 
     def indices(self, held: Held, component: int) -> Floats:
         """Return (input, 3): each estimate, and the ends of its interval."""
@@ -181,8 +208,8 @@ class _Sample:
             left = (known.mean() + fit.curve.optimism * (fit.noise * share + share - 1)) / risk
             influence = (known - left * overall) / risk
             ratio = self.layout.variance_ratio(influence)
-            width = np.hypot(margin(influence, ratio), fit.doubt(ratio) / risk)
-            rows.append(bounded(1 - left, width, width) * (len(fit.curves) > 1))
+            width = np.hypot(margin(influence, ratio), fit.doubt(ratio) / risk + fit.alias)
+            rows.append(bounded(1 - left - fit.alias, width, width) * (len(fit.curves) > 1))
         return np.array(rows)
 
     def warnings(self) -> list[str]:

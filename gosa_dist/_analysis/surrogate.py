@@ -6,6 +6,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 
 from gosa_dist._analysis.kernel import ProductKernel, tune
 from gosa_dist._analysis.runs import Floats
+from gosa_dist._analysis.warp import Warp
 
 _TUNED = 512  # runs that choose the kernel, with 8 inputs
 _FITTED = 2048  # runs that the process is fitted to, with 8 inputs
@@ -23,7 +24,8 @@ class Surrogate:
     x, y
         The runs that it is checked on. The first `fitted` of them also fit it.
     held_out
-        The prediction of each of those runs by a process that did not see it.
+        The prediction of each of those runs by a process that did not see it. Like
+        every prediction it is on the process's own scale, which `outputs` undoes.
     noisy
         For each component, whether predictions leave enough noise for it to be added back.
     """
@@ -35,9 +37,12 @@ class Surrogate:
         self.tuned = min(len(x), max(int(_TUNED * work), 384))
         self._inputs, self._outputs = _Units(self.x), _Units(self.y)
         t, z = self._inputs.scale(self.x), self._outputs.scale(self.y)
-        # Rounding keeps a change of units from sending the search along another path.
-        coarse_t, coarse_z = (np.round(each[: self.tuned] * 2**14) / 2**14 for each in (t, z))
-        self.kernel, noise = tune(coarse_t, _principal(coarse_z), categories)
+        coarse_t, coarse_z = (_coarse(each[: self.tuned]) for each in (t, z))
+        warp = Warp.suited(_coarse(z))
+        self.kernel, noise, self.warp = tune(coarse_t, _principal(coarse_z), categories, warp)
+        if self.warp:
+            self._warped = _Units(self.warp.apply(z))
+            z = self._warped.scale(self.warp.apply(z))
         self._t = np.asfortranarray(t[: self.fitted])
         process = _fit(self.kernel, noise, self._t, z[: self.fitted])
         self._weights = process.alpha_.reshape(self.fitted, -1)
@@ -45,20 +50,24 @@ class Surrogate:
         self._inverse = inverse + np.tril(inverse, -1).T
         self._errors = self._weights / np.diag(inverse)[:, None]
         others = self.kernel(t[self.fitted :], self._t) @ self._weights
-        self.held_out = self._outputs.restore(np.vstack([z[: self.fitted] - self._errors, others]))
+        self.held_out = np.vstack([z[: self.fitted] - self._errors, others])
         # Part of a held-out error is the process's own doubt, and the rest is noise.
         share = float(np.median(process.alpha * np.diag(inverse)))
-        errors = np.quantile(self.y - self.held_out, (np.arange(_LEVELS) + 0.5) / _LEVELS, axis=0)
+        errors = np.quantile(z - self.held_out, (np.arange(_LEVELS) + 0.5) / _LEVELS, axis=0)
         noise_levels = (errors - errors.mean(0)) * share**0.5
         # A jump or a far tail spoils a few predictions. Noise spoils the typical one.
         typical = np.median(np.abs(noise_levels - np.median(noise_levels, 0)), 0)
-        self.typical = typical / self._outputs.spread
-        self.noisy = typical > _NOISY * self._outputs.spread
+        self.noisy = typical > _NOISY
         self._noise = noise_levels * self.noisy
 
-    def noise(self, levels: Floats, component: int) -> Floats:
-        """Return the noise's quantiles at the fractional part of `levels`."""
-        return self._noise[:, component].take((levels * _LEVELS).astype(int) & (_LEVELS - 1))
+    def outputs(self, predictions: Floats, component: int, levels: Floats | None = None) -> Floats:
+        """Return predictions in the output's units, with the noise's quantiles at `levels`."""
+        if levels is not None and self.noisy[component]:
+            at = (levels * _LEVELS).astype(int) & (_LEVELS - 1)
+            predictions = predictions + self._noise[:, component].take(at)
+        if self.warp:
+            predictions = self.warp.undo(self._warped.restore(predictions, component))
+        return self._outputs.restore(predictions, component)
 
     def factors(self, inputs: list[int], x: Floats) -> Floats:
         """(m, d) -> (m, fitted): the part of the covariance that comes from `inputs`."""
@@ -73,7 +82,7 @@ class Surrogate:
         if left_out:
             count = len(rows)
             weights = weights - self._inverse[:count] * self._errors[:count, component, None]
-        return self._outputs.restore((rows * weights) @ columns.T, component)
+        return (rows * weights) @ columns.T
 
 
 def _fit(kernel: ProductKernel, noise: float, t: Floats, z: Floats) -> GaussianProcessRegressor:
@@ -99,6 +108,11 @@ class _Units:
 
     def restore(self, values: Floats, column: int | slice = slice(None)) -> Floats:
         return self.centre[column] + self.spread[column] * values
+
+
+def _coarse(values: Floats) -> Floats:
+    """Rounding keeps a change of units from sending the search along another path."""
+    return np.round(values * 2**14) / 2**14
 
 
 def _principal(z: Floats) -> Floats:
