@@ -59,4 +59,5 @@ def _conditional(function, inputs, subsets, points, n2):
     failed = np.isnan(y.reshape(len(subsets), points * n2, -1)[..., 0]).sum(axis=1)
     y = y.reshape(len(subsets), points, n2, *y.shape[2:])
     stored = da.from_array(y, chunks=(1, *y.shape[1:]), name=False)
-    return Conditional(subsets, stored, failed, np.zeros_like(failed), inputs)
+    waiting = da.zeros(y.shape[:3], dtype=bool)
+    return Conditional(subsets, stored, failed, np.zeros_like(failed), inputs, waiting)

@@ -86,7 +86,7 @@ def blocks(runs: Runs, subsets: tuple[Subset, ...], scheduler: Any) -> dict[Subs
         if inner and subset in subsets:
             y = _outputs(inner, position)
             if inner.pending[position]:
-                y = _settled(y, inner, position, scheduler)
+                y = y[_settled(inner.waiting[position], scheduler)]
             if y.size:
                 found[subset] = Block(subset, _in_slabs(y), inner.x, position)
     return found
@@ -144,26 +144,13 @@ def _in_slabs(y: Any) -> Any:
     return y.rechunk(((size,) * whole + (points - whole * size,), -1, -1))
 
 
-def _settled(y: Any, inner: Conditional, position: int, scheduler: Any) -> Any:
-    """Return the largest corner of an unfinished subset in which no run is pending.
+def _settled(waiting: Any, scheduler: Any) -> tuple[slice, slice]:
+    """Return the largest corner of a subset's (point, inner) runs in which none is `waiting`.
 
-    Taking every run that happens to be done would favour the quick ones. Failed runs look like
-    pending ones here, so a corner may have as many holes as there are failures.
+    Taking every run that happens to be done would favour the quick ones.
     """
-    failed, n2 = int(inner.failed[position]), y.shape[1]
-    if inner.pending[position] + failed == y.shape[0] * n2:
-        return y[:0]
-    done = da.isfinite(y[..., 0])
-    if inner.waiting is not None:
-        done, failed = ~inner.waiting[position], 0
-    leading = da.where(done.all(axis=1), n2, done.argmin(axis=1))
-    reach = da.where(done.any(axis=1), n2 - done[:, ::-1].argmax(axis=1), 0)
-    for widths in compute(scheduler, *([reach, leading] if failed else [leading])):
-        widths = np.minimum.accumulate(widths)
-        points = int(np.argmax(np.where(widths > 1, widths, 0) * np.arange(1, len(widths) + 1))) + 1
-        corner = y[:points, : widths[points - 1]]
-        if corner.shape[1] > 1:
-            (holes,) = compute(scheduler, da.isnan(corner[..., 0]).sum()) if failed else (0,)
-            if holes <= failed:
-                return corner
-    return y[:0]
+    leading = da.where(waiting.any(axis=1), waiting.argmax(axis=1), waiting.shape[1])
+    widths = np.minimum.accumulate(*compute(scheduler, leading))
+    widths[widths < 2] = 0
+    last = int(np.argmax(widths * np.arange(1, len(widths) + 1)))
+    return slice(last + 1), slice(int(widths[last]))

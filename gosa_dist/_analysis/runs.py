@@ -30,8 +30,8 @@ class Conditional:
     """(subset,) runs not made yet."""
     x: Callable[[int, Ints, Ints], Floats]
     """(subset, points (n,), inners (n,)) -> the (n, d) inputs of those runs."""
-    waiting: Any = None
-    """Dask array (subset, point, inner), True where a run is pending, not failed or done."""
+    waiting: Any
+    """Dask array (subset, point, inner), True where a run is pending."""
 
 
 @dataclass(frozen=True)
