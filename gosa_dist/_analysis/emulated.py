@@ -7,9 +7,9 @@ import numpy as np
 
 from gosa_dist._analysis.curves import losses
 from gosa_dist._analysis.estimate import Subset
-from gosa_dist._analysis.extremes import Extremes
 from gosa_dist._analysis.grids import Grid, Grids, Side
 from gosa_dist._analysis.marginals import Marginals
+from gosa_dist._analysis.outskirts import Outskirts
 from gosa_dist._analysis.runs import Floats
 from gosa_dist._analysis.uncertainty import bounded, margin
 from gosa_dist._contrasts import Average, Held, Pinball, Quadratic, Undefined
@@ -45,7 +45,7 @@ class Emulated:
     def __init__(
         self,
         grids: Grids,
-        extremes: Extremes,
+        outskirts: Outskirts,
         held: Held,
         component: int,
         marginals: Marginals | None,
@@ -79,7 +79,7 @@ class Emulated:
         self.overall = self._change(self.theta)
         self._doubts = np.zeros((2, grids.d))
         if held.size == 1:
-            self._doubts = extremes.doubts(
+            self._doubts = outskirts.doubts(
                 component, lambda far: held.risk(self._prepare(far), self.theta)
             )
 

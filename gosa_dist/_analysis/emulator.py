@@ -11,10 +11,10 @@ from threadpoolctl import threadpool_limits
 from gosa_dist._analysis import sample
 from gosa_dist._analysis.emulated import Emulated
 from gosa_dist._analysis.estimate import Estimate, Request, Subset
-from gosa_dist._analysis.extremes import Extremes
 from gosa_dist._analysis.grids import Grids
 from gosa_dist._analysis.layout import Layout, shuffled
 from gosa_dist._analysis.marginals import Marginals, dependence
+from gosa_dist._analysis.outskirts import Outskirts
 from gosa_dist._analysis.runs import Floats
 from gosa_dist._analysis.surrogate import Surrogate
 from gosa_dist._contrasts import Undefined
@@ -110,8 +110,8 @@ class Emulator:
         return Grids(surrogate, self.known or self._marginals, self.request.seed)
 
     @cached_property
-    def _extremes(self) -> Extremes:
-        return Extremes(self._grids)
+    def _outskirts(self) -> Outskirts:
+        return Outskirts(self._grids)
 
     def _checks(self, components: range) -> dict[tuple[int, int], Emulated]:
         """Return, by goal and component, those that the emulator can serve."""
@@ -120,7 +120,7 @@ class Emulator:
             for g, goal in enumerate(self.request.goals):
                 with suppress(Undefined):
                     if held := goal.held[c]:
-                        checks[g, c] = Emulated(self._grids, self._extremes, held, c, marginals)
+                        checks[g, c] = Emulated(self._grids, self._outskirts, held, c, marginals)
         return checks
 
     def _integrate(
