@@ -24,7 +24,7 @@ from gosa_dist._cli.options import (
 from gosa_dist._cli.output import SOME_FAILED, emit, say
 from gosa_dist._cli.status import describe_failures
 from gosa_dist._cli.target import is_remote, open_campaign
-from gosa_dist._errors import GosaError
+from gosa_dist._errors import GosaError, InputError
 
 
 def run(
@@ -105,6 +105,8 @@ def extend(
     groups = [[name.strip() for name in names.split(",")] for names in group or ()]
     later = {"run": False} if is_remote(store, server) else {}  # a service would start at once
     store = campaign.url if later else store
+    if cluster is not None or workers is not None:
+        _check_cluster(campaign, cluster, workers, remote=bool(later))
     campaign.extend(
         n1=n1, n2=n2, points=points, groups=groups or None, total=total or None, **later
     )
@@ -119,6 +121,16 @@ def extend(
         workers=workers,
         allow_model_change=allow_model_change,
     )
+
+
+def _check_cluster(campaign: Any, cluster: str | None, workers: int | None, remote: bool) -> None:
+    """Refuse a wrong cluster before an extension, which cannot be undone, is recorded."""
+    from gosa_dist._campaign.running import cluster_for
+    from gosa_dist._store.store import open_blobs
+
+    if remote:
+        raise InputError("A service uses its own cluster. Leave out --cluster and --workers.")
+    cluster_for(open_blobs(campaign.store), None, cluster, workers)
 
 
 def _finish(campaign: Any, format: str, asked: dict[str, Any], **running: Any) -> None:

@@ -7,6 +7,7 @@ import sys
 import pytest
 from typer.testing import CliRunner
 
+from gosa_dist import Campaign
 from gosa_dist._cli.app import app
 from tests.campaign.helpers import calls, write_study
 
@@ -90,7 +91,8 @@ def test_a_broken_model_gives_exit_status_1_and_shows_why(gosa, tmp_path):
 def test_help_status_and_workers_load_nothing_heavy(gosa, tmp_path):
     gosa("run", write_study(tmp_path, more=SERIAL), "--method", "sample")
     code = (
-        "import sys; from gosa_dist._cli.app import app\n"
+        "import sys; from gosa_dist import Campaign
+from gosa_dist._cli.app import app\n"
         "def loaded(*names): assert not (found := set(names) & set(sys.modules)), found\n"
         "app(['--help'], standalone_mode=False); loaded('numpy', 'pydantic')\n"
         "app(['status', 'study.zarr'], standalone_mode=False)\n"
@@ -99,3 +101,10 @@ def test_help_status_and_workers_load_nothing_heavy(gosa, tmp_path):
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+def test_an_extension_with_a_wrong_cluster_is_not_recorded(tmp_path):
+    campaign = Campaign.from_study(write_study(tmp_path))
+    ended = gosa("extend", campaign.store, "--n1", 128, "--cluster", "slrum")
+    assert ended.exit_code == 2 and "Did you mean 'slurm'" in ended.stderr
+    assert campaign.design.n1 == 64
