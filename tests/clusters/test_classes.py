@@ -12,6 +12,7 @@ from pathlib import Path
 
 import asyncssh
 import dask
+import httpx
 import psutil
 import pytest
 from distributed import Client, LocalCluster, Security
@@ -58,19 +59,32 @@ def importable(monkeypatch):
 )
 def test_only_the_holder_of_the_keys_gets_in(keys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    before = listeners(psutil.Process())
+    before = set(listeners(psutil.Process()))
     with closing(read_cluster(keys | {"workers": 1}).open(tmp_path, 10)) as pool:
         pool.client.wait_for_workers(1)
         worker = psutil.Process(*pool.client.run(os.getpid).values())
         assert_closed(worker)
-        assert {found.ip for found in listeners(psutil.Process())} == {"127.0.0.1"}
+        assert {found.ip for found in set(listeners(psutil.Process())) - before} == {"127.0.0.1"}
         address = pool.client.scheduler.address
         assert address.startswith("tls://")
         with pytest.raises((OSError, RuntimeError)):
             Client(address, security=Security.temporary(), timeout=1, set_as_default=False)
         assert not files_with(tmp_path, "PRIVATE KEY")
     wait_for(lambda: is_gone(worker))
-    wait_for(lambda: set(listeners(psutil.Process())) <= set(before))
+    wait_for(lambda: set(listeners(psutil.Process())) <= before)
+
+
+@pytest.mark.parametrize("asked", [False, True])
+@pytest.mark.parametrize("kind", ["local", "class"])
+def test_the_scheduler_serves_pages_only_when_asked(kind, asked, tmp_path):
+    keys = {"workers": 1, "dashboard": "127.0.0.1:0" if asked else None}
+    if kind == "class":
+        page = {"dashboard_address": "127.0.0.1:0"} if asked else {}
+        keys = {"class": "distributed.LocalCluster", "options": LOCAL | page}
+    with closing(read_cluster(keys).open(tmp_path, 1)) as pool:
+        port = pool.client.scheduler_info()["services"]["dashboard"]
+        page = httpx.get(f"http://127.0.0.1:{port}/json/counts.json", trust_env=False, timeout=60)
+    assert page.status_code == (200 if asked else 404)
 
 
 def test_credentials_reach_neither_the_store_nor_a_message(tmp_path, caplog):

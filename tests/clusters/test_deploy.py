@@ -15,7 +15,8 @@ from distributed.cli import dask_scheduler, dask_worker
 
 import gosa_dist as gosa
 from gosa_dist._cli.app import app
-from tests.campaign.helpers import write_study
+from gosa_dist._engine.clusters.existing import Existing
+from tests.campaign.helpers import make, write_study
 from tests.clusters.helpers import (
     assert_plane,
     done,
@@ -167,5 +168,16 @@ def test_the_job_resumes_on_workers_that_share_no_folder(tmp_path, monkeypatch):
         }
         (tmp_path / "site.toml").write_text(table(scheduler_file="scheduler.json", **keys))
         assert campaign.run(tmp_path / "site.toml", progress=False).done == 16
+        assert_plane(store)
+
+        # A command and its template, whose folder goes once the driver has read it.
+        (source / "in.txt").write_text("y = {{ a }}")
+        model = gosa.CommandModel(
+            ["cat", "out.txt"], {"out.txt": "in.txt"}, {"y": r"y = (\S+)"}, folder=source
+        )
+        monkeypatch.setattr(Existing, "check_machine", lambda _: shutil.rmtree(source))
+        other = make(tmp_path / "command.zarr", model, n1=4)
+        other.run(tmp_path / "site.toml", progress=False)
+        assert not source.exists()
+        assert other.runs().y.values.tolist() == other.runs().inputs.values[:, 0].tolist()
         assert scheduler.poll() is None and worker.poll() is None
-    assert_plane(store)

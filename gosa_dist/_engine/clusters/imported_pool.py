@@ -53,8 +53,8 @@ class ImportedPool(Pool):
         comm = copy.deepcopy(dask.config.get("distributed.comm"))
         stack.enter_context(dask.config.set({"distributed.comm": comm}))
         if not _asks_for_dashboard(options):
-            no_pages = {f"distributed.{role}.http.routes": [] for role in ("scheduler", "worker")}
-            stack.enter_context(dask.config.set(no_pages))
+            for role in ("scheduler", "worker"):
+                stack.enter_context(dask.config.set({f"distributed.{role}.http.routes": []}))
         _close_dashboards(factory, options)
         if self._settings.tls:
             _secure(factory, options, stack, folder)

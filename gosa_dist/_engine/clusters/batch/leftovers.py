@@ -74,9 +74,9 @@ def clear(folder: Path) -> None:
 
 
 def _clear(folder: Path, system: System, known: Collection[str]) -> None:
+    cancel(system, known)
     for path in (folder / "keys.pem", *folder.glob("job-*.sh")):
         path.unlink(missing_ok=True)
-    cancel(system, known)
     cancelled, pause, end = set(known), 0.1, time.monotonic() + _PATIENCE
     try:
         while (left := system.jobs(folder.name)) and time.monotonic() < end:
