@@ -91,8 +91,7 @@ def test_a_broken_model_gives_exit_status_1_and_shows_why(gosa, tmp_path):
 def test_help_status_and_workers_load_nothing_heavy(gosa, tmp_path):
     gosa("run", write_study(tmp_path, more=SERIAL), "--method", "sample")
     code = (
-        "import sys; from gosa_dist import Campaign
-from gosa_dist._cli.app import app\n"
+        "import sys; from gosa_dist._cli.app import app\n"
         "def loaded(*names): assert not (found := set(names) & set(sys.modules)), found\n"
         "app(['--help'], standalone_mode=False); loaded('numpy', 'pydantic')\n"
         "app(['status', 'study.zarr'], standalone_mode=False)\n"
