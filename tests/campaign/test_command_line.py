@@ -102,7 +102,7 @@ def test_help_status_and_workers_load_nothing_heavy(gosa, tmp_path):
     assert done.returncode == 0, done.stderr
 
 
-def test_an_extension_with_a_wrong_cluster_is_not_recorded(tmp_path):
+def test_an_extension_with_a_wrong_cluster_is_not_recorded(gosa, tmp_path):
     campaign = Campaign.from_study(write_study(tmp_path))
     ended = gosa("extend", campaign.store, "--n1", 128, "--cluster", "slrum")
     assert ended.exit_code == 2 and "Did you mean 'slurm'" in ended.stderr
