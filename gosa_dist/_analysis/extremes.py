@@ -1,49 +1,31 @@
-"""How much of a goal's risk lies where the emulator has no runs: in its inputs' far tails."""
+"""The risk that lies beyond the most extreme run.
 
-from collections.abc import Callable
+Most samples of a heavy-tailed loss lack its rare, large values, and their spread does not show it.
+"""
+
+import math
 
 import numpy as np
 
-from gosa_dist._analysis.grids import Grids
-from gosa_dist._analysis.runs import Floats
+from gosa_dist._analysis.outer import Target
+from gosa_dist._analysis.runs import Floats, Ints
 
-_INNER = 128
-_RAREST = 2.0**-28
+_HEAVIEST = 0.85  # at 1 the risk is infinite
+_UNLUCKY = 3  # one sample in 20 meets none of 3 expected events
 
 
-class Extremes:
-    """For each input, points ever further into both tails, and three ways to predict there."""
+def beyond(target: Target, y: Floats, family: Ints, runs: int) -> float:
+    """Return the risk that so many `runs` may have missed, by Hill's estimate of the tail.
 
-    def __init__(self, grids: Grids) -> None:
-        surrogate, d = grids.surrogate, grids.d
-        self.surrogate = surrogate
-        edges = np.geomspace(min(4 / surrogate.fitted, 0.25), _RAREST, 11)
-        middles = np.sqrt(edges[1:] * edges[:-1])
-        levels = np.concatenate([middles, 1 - middles])
-        self._weights = np.tile(-np.diff(edges), 2)
-        far = grids.diagonal(levels)
-        near = grids.diagonal(np.clip(levels, 0.5 / grids.count, 1 - 0.5 / grids.count))
-        runs = surrogate.x[: surrogate.fitted]
-        edge = np.clip(far, runs.min(0), runs.max(0))
-        step = np.ptp(runs, axis=0) / 8
-        inside = edge - np.sign(far - edge) * step
-        beyond = np.abs(far - edge) / np.where(step > 0, step, 1)
-        self._sides = []
-        for k in range(d):
-            own, cut, last, before = (surrogate.factors([k], x) for x in (far, near, edge, inside))
-            straight = last + (last - before) * beyond[:, k, None]
-            others = grids.everything[:_INNER] / surrogate.factors([k], grids.points[:_INNER])
-            self._sides.append((np.vstack([own, straight, cut]), others))
-
-    def doubts(self, component: int, risk: Callable[[Floats], Floats]) -> Floats:
-        """Return (2, input): how much the overall risk changes with other tails.
-
-        First if predictions go straight on beyond the runs, and then if the tails stop where
-        the grids' Sobol' points do. `risk` maps (row, point) outputs to each row's mean loss.
-        """
-        changes = []
-        for rows, others in self._sides:
-            y = self.surrogate.outputs(self.surrogate.grid(rows, others, component), component)
-            risks = risk(y).reshape(3, -1) @ self._weights
-            changes.append(np.abs(risks[1:] - risks[0]))
-        return np.nan_to_num(np.transpose(changes), posinf=0)
+    `y` holds some of those runs. Adjacent ones of one `family` are not independent, and count once.
+    """
+    starts = np.flatnonzero(np.diff(family, prepend=-1))
+    k = min(int(np.clip(math.sqrt(len(y)) / 4, 8, 64)), len(starts) // 4)
+    lows, highs = np.fmin.reduceat(y, starts), np.fmax.reduceat(y, starts)
+    ends = np.concatenate([np.sort(lows)[: k + 1], -np.sort(-highs)[: k + 1]])
+    losses = np.sort(target.losses(ends))[-k - 1 :]
+    if not (k and 0 < losses[0] <= losses[-1] < math.inf):
+        return 0.0
+    power = min(np.log(losses[1:] / losses[0]).mean(), _HEAVIEST)
+    largest = losses[0] * (k * runs / len(y)) ** power
+    return float(_UNLUCKY * largest / runs * power / (1 - power))

@@ -11,6 +11,7 @@ import dask
 import numpy as np
 
 from gosa_dist._analysis.estimate import Estimate, Goal, Request, Subset
+from gosa_dist._analysis.extremes import beyond
 from gosa_dist._analysis.goals import too_few, undefined_message
 from gosa_dist._analysis.outer import Plan, Risks, Target, replicated, risks
 from gosa_dist._analysis.quadrature import Rule, marginals
@@ -42,7 +43,7 @@ def estimate(request: Request) -> list[Estimate]:
     for k, (target, result) in enumerate(zip(plan.targets, owners, strict=True)):
         try:
             each = {subset: or_raise(values[k]) for subset, values in scored.items()}
-            _fill(result, target, each, _denominators(runs, target, each, plan.pool))
+            _fill(result, plan, target, each, _denominators(runs, target, each, plan.pool))
         except Undefined as reason:
             result.warnings.append(undefined_message(runs, [target.component], reason))
     return estimates
@@ -102,16 +103,19 @@ def _denominators(
 
 def _fill(
     result: Estimate,
+    plan: Plan,
     target: Target,
     each: Mapping[Subset, Risks],
     denominators: Mapping[Subset, Denominator],
 ) -> None:
     """Put one component's indices into the result."""
-    tail = target.held.tail
+    tail, pooled = target.held.tail, plan.pool
+    overall = Denominator.pooled(list(denominators.values()))
+    own = pooled.held < 0 if plan.shared else slice(None)
+    unmet = beyond(target, pooled.y[own, target.component], pooled.family[own], overall.runs)
     for subset, index in result.index.items():
         others = Denominator.pooled([part for key, part in denominators.items() if key != subset])
-        index[:, target.component] = closed_index(each[subset], others, tail)
-    overall = Denominator.pooled(list(denominators.values()))
+        index[:, target.component] = closed_index(each[subset], others, tail, unmet)
     result.fitted[target.component] = target.theta, overall.value
     result.warnings += _thin_warnings({subset: each[subset] for subset in result.index}, tail)
 

@@ -31,11 +31,12 @@ class Denominator:
         return cls(runs, value, np.hstack([part.runs / runs * part.deviations for part in parts]))
 
 
-def closed_index(own: Risks, outside: Denominator, tail: float) -> Floats:
+def closed_index(own: Risks, outside: Denominator, tail: float, unmet: float) -> Floats:
     """Return the index and the ends of its 95% interval.
 
     Other runs estimate the unconditional risk too. As far as they know better, both of the
-    subset's own risks move along the line on which their errors lie.
+    subset's own risks move along the line on which their errors lie. So would they with the
+    `unmet` risk, that lies beyond every run.
     """
     (risk, left), (d_risk, d_left) = own.means, own.deviations
     gap, variance = risk - outside.value, d_risk @ d_risk
@@ -62,7 +63,10 @@ def closed_index(own: Risks, outside: Denominator, tail: float) -> Floats:
     half = float(np.linalg.norm(margins) / risk)
     # One or two such points could have been missed: with much loss left, or with none.
     missed, share = silent / (3 * own.points * tail), np.clip(ratio, 0, 1)
-    return bounded(1 - ratio, half + missed * (1 - share), half + missed * share)
+    least, most = np.clip([slope - slope_margin, slope + slope_margin], 0, 1)
+    below = missed * (1 - share) + max(most - share, 0) * unmet / risk
+    above = missed * share + max(share - least, 0) * unmet / risk
+    return bounded(1 - ratio, half + below, half + above)
 
 
 def _slope(d_risk: Floats, d_left: Floats) -> tuple[float, float]:

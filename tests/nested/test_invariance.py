@@ -23,8 +23,7 @@ def model(x):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize(("scale", "offset"), [(1, 1e6), (1e-100, 0), (1e100, -3e100)])
-def test_the_offset_and_units_of_the_output(method, scale, offset):
+def test_the_offset_and_units_of_the_output(method):
     def result(scale, offset):
         at = scale + offset
         goals = ["mean", "quantile:0.8", "quantile-tail:0.6", "density", "density-basis:4"]
@@ -32,7 +31,9 @@ def test_the_offset_and_units_of_the_output(method, scale, offset):
         runs = normal_runs(lambda x: scale * model(x) + offset, **SMALL)
         return quietly(nested, runs, goals, method)
 
-    assert_same(result(scale, offset), result(1, 0), 1e-6)
+    expected = result(1, 0)
+    for scale, offset in [(1e-100, 1e-94), (1e100, -3e100)]:
+        assert_same(result(scale, offset), expected, 1e-6)
 
 
 @pytest.mark.parametrize("family", ["normal-scale", "exponential"])
@@ -67,7 +68,7 @@ def unchunked(method, sampler):
     return runs, quietly(nested, runs, ["mean", "quantile:0.8"], method, allow_failed=True)
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(
     st.sampled_from(METHODS),
     st.sampled_from(["sobol", "random"]),

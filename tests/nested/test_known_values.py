@@ -65,13 +65,15 @@ def test_linear_normal_model_for_quantiles_and_tails(setting):
     assert_near(nested(normal_runs(**design), goals, method), [1 - left] * 4, within)
 
 
-@pytest.mark.parametrize("bandwidth", [0.5, 3, None])
-def test_linear_normal_model_for_the_density(setting, bandwidth):
-    method, design, within = setting
-    runs = normal_runs(**design | {"points": design["points"] // 2, "n2": 64})
+@pytest.mark.parametrize(
+    ("method", "points", "within", "bandwidth"),
+    [*(("nested", 128, 0.007, width) for width in (0.5, 3, None)), ("paper", 2048, 0.03, 3)],
+)
+def test_linear_normal_model_for_the_density(method, points, within, bandwidth):
+    runs = normal_runs(n1=2048, points=points)
     result = nested(runs, f"density:{bandwidth}" if bandwidth else "density", method)
     width = result.bandwidth.item()
-    assert width == pytest.approx(bandwidth or 0.9 * 14**0.5 * design["n1"] ** -0.2, rel=0.03)
+    assert width == pytest.approx(bandwidth or 0.9 * 14**0.5 * 2048**-0.2, rel=0.03)
     overall, given = (1 / np.sqrt(variance + width**2) for variance in (14, 14 - SLOPES**2))
     assert_near(result, (given - overall) / (1 / width - overall), within)
     smoothed = stats.norm.pdf(result.feature_knots, scale=1 / overall)

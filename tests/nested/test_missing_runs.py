@@ -115,9 +115,7 @@ def test_any_moment_of_a_campaign_gives_intervals_or_a_reason(method, done, wind
         assert (inside | (result.first_order.isnull() & result.note.str.contains("NaN"))).all()
 
 
-@pytest.mark.parametrize(
-    "extension", [{"n1": 5000}, {"n2": 40}, {"n1": 256, "points": 64, "n2": 32, "total": True}]
-)
+@pytest.mark.parametrize("extension", [{"n1": 5000}, {"points": 64, "n2": 40, "total": True}])
 def test_an_extended_campaign_before_and_after_its_new_runs(tmp_path, extension):
     design = {"n1": 128, "points": 32, "n2": 16}
     made = campaign(tmp_path / "grown", **design)

@@ -82,7 +82,8 @@ def test_the_users_loss_without_a_minimiser(runs):
     assert result.feature.item() == pytest.approx(fit(runs.y).x, abs=0.01)
 
 
-def test_the_users_loss_with_two_parameters_and_a_floor(runs):
+def test_the_users_loss_with_two_parameters_and_a_floor():
+    runs = make_runs(model, lambda u: u, 2, n1=256, points=32, n2=128)
     goal = gosa.Loss(
         lambda y, theta: (y - theta[0]) ** 2 + (y**2 - theta[1]) ** 2 + 7 * y,
         lambda y: [y.mean(), (y**2).mean()],

@@ -1,0 +1,26 @@
+"""How often the intervals hold a closed form, over seeds. benchmarks/ measures this in full."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from benchmarks.in_memory import model_runs
+from benchmarks.models import Model
+from tests.nested.helpers import nested
+
+
+@pytest.mark.parametrize("first", [stats.norm(0, 2), stats.lognorm(1)], ids=["light", "heavy"])
+def test_intervals_hold_the_sobol_indices_of_a_sum(first):
+    inputs = (first, stats.norm(0, 1.5), stats.uniform(0, 3))
+    model = Model("sum", lambda x: x.sum(axis=1), inputs, threshold=0)
+    variances = np.array([each.var() for each in inputs])
+    results = [
+        nested(model_runs(model, seed=seed, n1=512, points=32, n2=32), "mean") for seed in range(20)
+    ]
+    estimate, low, high = (
+        np.array([result[f"first_order{end}"][0] for result in results])
+        - variances / sum(variances)
+        for end in ("", "_low", "_high")
+    )
+    assert np.mean((low <= 0) & (high >= 0)) >= 0.9
+    assert np.mean(high - low) / 2 <= 5 * np.sqrt(np.mean(estimate**2))
