@@ -123,11 +123,11 @@ class _Custom(Held):
         there = ~np.isnan(rows)
         theta = np.full((len(rows), self.size), np.nan)
         some = there.any(1)
-        if self.goal.minimiser is None:
+        if (minimiser := self.goal.minimiser) is None:
             theta[some, 0] = self._search(rows[some], rounds)
-        else:
-            for k in np.flatnonzero(some):
-                theta[k] = self._call(self.goal.minimiser, rows[k, there[k]]).ravel()
+        elif some.any():
+            samples = rows.copy() if there.all() else map(np.compress, there[some], rows[some])
+            theta[some] = self._call(lambda: list(map(minimiser, samples))).reshape(-1, self.size)
         return theta.reshape(*z.shape[:-1], self.size)
 
     def loss(self, z: Floats, theta: Floats) -> Floats:

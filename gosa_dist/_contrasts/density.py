@@ -119,8 +119,11 @@ class _Cosines(Quadratic):
 
 
 def _gaussian(u: Floats) -> Floats:
-    # The cap keeps exp away from subnormal results, which are slow.
-    return np.exp(-0.5 * np.minimum(u * u, 200.0)) / math.sqrt(2 * math.pi)
+    values = np.square(u)
+    np.minimum(values, 200.0, out=values)  # subnormal results of exp are slow
+    values += math.log(2 * math.pi)
+    values *= -0.5
+    return np.exp(values, out=values)
 
 
 def _reach(kernel: Kernel) -> float:

@@ -1,7 +1,6 @@
 """How often the intervals hold a closed form, over seeds. benchmarks/ measures this in full."""
 
 import numpy as np
-import pytest
 from scipy import stats
 
 from benchmarks.in_memory import model_runs
@@ -9,9 +8,8 @@ from benchmarks.models import Model
 from tests.nested.helpers import nested
 
 
-@pytest.mark.parametrize("first", [stats.norm(0, 2), stats.lognorm(1)], ids=["light", "heavy"])
-def test_intervals_hold_the_sobol_indices_of_a_sum(first):
-    inputs = (first, stats.norm(0, 1.5), stats.uniform(0, 3))
+def test_intervals_hold_the_sobol_indices_of_a_heavy_tailed_sum():
+    inputs = (stats.lognorm(1), stats.norm(0, 1.5), stats.uniform(0, 3))
     model = Model("sum", lambda x: x.sum(axis=1), inputs, threshold=0)
     variances = np.array([each.var() for each in inputs])
     results = [

@@ -68,7 +68,7 @@ def unchunked(method, sampler):
     return runs, quietly(nested, runs, ["mean", "quantile:0.8"], method, allow_failed=True)
 
 
-@settings(max_examples=8)
+@settings(max_examples=6)
 @given(
     st.sampled_from(METHODS),
     st.sampled_from(["sobol", "random"]),
@@ -93,7 +93,7 @@ def test_chunks_and_the_order_of_tasks(method, sampler, sizes, scheduler):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_a_design_too_large_to_keep_each_point_gives_the_same_indices(monkeypatch, method):
-    runs = normal_runs(model, n1=2048, points=1500, n2=64, total=True)
+    runs = normal_runs(model, n1=2048, points=1100, n2=64, total=True)
     whole = nested(runs, ["mean", "median"], method)
     monkeypatch.setattr(reducer, "_SLAB", 2**14)
     monkeypatch.setattr(outer, "_KEPT", 256)

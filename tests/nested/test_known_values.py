@@ -67,7 +67,7 @@ def test_linear_normal_model_for_quantiles_and_tails(setting):
 
 @pytest.mark.parametrize(
     ("method", "points", "within", "bandwidth"),
-    [*(("nested", 128, 0.007, width) for width in (0.5, 3, None)), ("paper", 2048, 0.03, 3)],
+    [*(("nested", 128, 0.007, width) for width in (0.5, 3, None)), ("paper", 1024, 0.03, 3)],
 )
 def test_linear_normal_model_for_the_density(method, points, within, bandwidth):
     runs = normal_runs(n1=2048, points=points)

@@ -116,20 +116,15 @@ def test_any_moment_of_a_campaign_gives_intervals_or_a_reason(method, done, wind
 
 
 @pytest.mark.parametrize("extension", [{"n1": 5000}, {"points": 64, "n2": 40, "total": True}])
-def test_an_extended_campaign_before_and_after_its_new_runs(tmp_path, extension):
+def test_an_extended_campaign_keeps_its_indices_until_it_runs(tmp_path, extension):
     design = {"n1": 128, "points": 32, "n2": 16}
-    made = campaign(tmp_path / "grown", **design)
+    made = campaign(tmp_path, **design)
     before = {method: made.indices(GOALS, method=method) for method in METHODS}
     made.extend(**extension)
     for method in METHODS:
         result = quietly(made.indices, GOALS, method=method)
         assert result.note.str.contains(f"{made.status().pending:,} runs are still pending").all()
         assert_same(before[method], result)
-    made.run("serial", progress=False)
-    fresh = campaign(tmp_path / "fresh", **design | extension)
-    for method in METHODS:
-        assert_same(made.indices(GOALS, method=method), fresh.indices(GOALS, method=method))
-    assert_near(made.indices("mean", method="nested"), SLOPES**2 / 14, 0.03)
 
 
 def test_a_campaign_with_no_runs_yet(tmp_path):

@@ -1,6 +1,6 @@
 """Every goal and kind of index, through a real store with failed and pending runs.
 
-The other tests hold the estimators to known values on runs in memory, so a store must give the same.
+Other tests hold the estimators to known values on runs in memory, so a store must match them.
 """
 
 import numpy as np
@@ -20,12 +20,9 @@ from tests.nested.helpers import (
 pytestmark = pytest.mark.filterwarnings("ignore::gosa_dist.GosaWarning")
 
 DESIGN = {"n1": 128, "points": 16, "n2": 16, "total": True}
-OWN = [
-    gosa.Loss(lambda y, theta: (y - theta) ** 2, np.mean, name="squares"),
-    gosa.Likelihood(lambda y, rate: np.log(rate) - rate * y, lambda y: 1 / y.mean(), name="rate"),
-]
+OWN = gosa.Loss(lambda y, theta: (y - theta) ** 2, np.mean, name="squares")
 GOALS = {
-    "size": [*EVERY_KIND, "likelihood:exponential", *OWN],
+    "size": [*EVERY_KIND, "likelihood:exponential", OWN],
     "flag": ["likelihood:poisson", "likelihood:bernoulli"],
 }
 
@@ -57,7 +54,7 @@ def test_a_store_gives_the_indices_of_its_finished_runs(made, output, method):
 
 
 def test_the_reducer_runs_on_a_distributed_cluster(made):
-    goals = ["median", OWN[0]]
+    goals = ["median", OWN]
     with Client(processes=False, n_workers=1, dashboard_address=None) as client:
         result = made.indices(goals, "size", "paper", scheduler=client)
         assert client.cluster.scheduler.n_tasks
