@@ -14,6 +14,7 @@ from gosa_dist._analysis.estimate import Estimate, Request, Subset
 _PLENTY = 2**15  # runs from which an emulator, fitted to a few of them, adds nothing to first order
 _NARROW = 0.001  # a half-width that no emulator need improve on
 _MOST_COMPONENTS = 256  # of an output whose first order is worth the emulator's time
+_HANDICAP = 1.6  # how much narrower the emulator must be than a method that assumes nothing
 _FALSE_ALARM = 0.05  # where `sample` can serve, a hint of dependence rules the emulator out
 
 
@@ -34,9 +35,12 @@ class _Choice:
 
     def ranked(self, subsets: Sequence[Subset]) -> list[str]:
         """Return the candidates from best to worst."""
-        return sorted(
-            self.candidates, key=lambda name: (name in self.doubted, self.width(name, subsets))
-        )
+
+        def rank(name: str) -> tuple[bool, float]:
+            handicap = _HANDICAP if name == "emulator" else 1
+            return name in self.doubted, handicap * self.width(name, subsets)
+
+        return sorted(self.candidates, key=rank)
 
     def settled(self, subsets: Sequence[Subset]) -> bool:
         """Whether the best candidate leaves nothing to gain."""
@@ -77,7 +81,8 @@ def _add_emulator(request: Request, choices: Sequence[_Choice], subsets: list[Su
         choice.candidates["emulator"] = outcome.estimate
         if not outcome.fits:
             choice.doubted.add("emulator")
-            choice.remarks.append(f"The emulator does not fit: {outcome.evidence}.")
+        verdict = "would gain too little" if outcome.fits else "does not fit"
+        choice.remarks.append(f"The emulator {verdict}: {outcome.evidence}.")
 
 
 def _pick(choice: _Choice, singles: Sequence[Subset], others: Sequence[Subset]) -> Estimate:
@@ -89,6 +94,8 @@ def _pick(choice: _Choice, singles: Sequence[Subset], others: Sequence[Subset]) 
                 result.put(subset, name, choice.candidates[name].index[subset])
         if names := dict.fromkeys(result.method[s] for s in subsets if s in result.method):
             picks.append(f"{' and '.join(names)} for {what}")
+    if len(set(result.method.values())) == 1:
+        picks = [result.method[singles[0]]]
     result.notes.append(f"auto picked {', and '.join(picks)}.")
     used = [choice.candidates[name] for name in dict.fromkeys(result.method.values())]
     result.fitted = used[0].fitted

@@ -18,7 +18,7 @@ _DRAWS = 16  # of the noise, for each run that checks
 _NUMBERS = 2**21  # in a grid, times the size of the feature
 _CHUNK = 2**15
 _STRETCH = 0.4  # the least error that is checked, in the output's central range, times n**0.2
-_FINEST = 5e-4  # the grids' resolution
+_FINEST = 2e-4  # the grids' resolution
 
 
 def built_in(held: Held) -> bool:
@@ -85,9 +85,21 @@ class Emulated:
 
     def index(self, subset: Subset, grid: Grid) -> Floats:
         """Return the closed index of `subset`, and the ends of its interval."""
-        parts = self.parts(subset, grid)
-        width = math.hypot(parts.margin, parts.shift, parts.shift_margin, _FINEST)
-        return bounded(parts.index, width, width)
+        parts, unexplained = self.parts(subset, grid), min(self.unexplained, 1)
+        size, spread = abs(parts.shift), parts.shift_margin
+        if len(subset) > 1:
+            # A held-out run's whole error counts against these inputs, so the shift is a bound.
+            checked = min(size + spread, 1.5 * unexplained + spread / 2)
+            width = math.hypot(parts.margin, checked, _FINEST)
+            # What was taken for noise may be a rough effect of these very inputs.
+            rough = unexplained if self.surrogate.noisy[self.component] else 0
+            return bounded(parts.index, width, math.hypot(width, rough))
+        # The shift is applied as far as it stands out from its own noise.
+        trusted = 1 - (0.8 * spread / size) ** 2 if size > 0.8 * spread else 0
+        # It cannot show what a better conditional feature would gain.
+        missed = 0.1 * unexplained * max(parts.index, 0.01) ** 0.5
+        width = math.hypot(parts.margin, 0.8 * size, 0.8 * spread, missed, _FINEST)
+        return bounded(parts.index + trusted * parts.shift, width, width)
 
     def parts(self, subset: Subset, grid: Grid) -> Parts:
         """Return the closed index of `subset`, and the evidence on its error."""

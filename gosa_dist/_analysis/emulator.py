@@ -22,6 +22,7 @@ from gosa_dist._contrasts import Undefined
 _MOST_INPUTS = 100
 _FEWEST_RUNS = 16
 _POOR = 0.15  # the share of a goal's risk left unexplained, from which the emulator does not fit
+_ROUGH = 0.02  # the same, for an emulator that also knows no more than `sample` does
 _TOGETHER = 64  # components whose checks are in memory at once
 
 
@@ -45,11 +46,7 @@ class Outcome:
     estimate: Estimate
     unexplained: float
     """The share of the goal's risk that it leaves, over all components."""
-
-    @property
-    def fits(self) -> bool:
-        """Whether it passed the validation."""
-        return self.unexplained < _POOR
+    fits: bool
 
     @property
     def evidence(self) -> str:
@@ -141,20 +138,26 @@ class Emulator:
         defined = np.array([held is not None for held in self.request.goals[g].held])
         lost = defined & np.isnan(unexplained)
         unexplained = np.where(lost, 1.0, np.minimum(unexplained, 1))
-        poor = unexplained >= _POOR
-        for subset in result.index.keys() & direct.index.keys():
+        singles = [subset for subset in result.index if subset in direct.index]
+        own, plain = (
+            sum((np.ptp(each.index[s], axis=0) for s in singles), np.zeros(len(defined)))
+            for each in (result, direct)
+        )
+        poor = unexplained >= np.where(own > plain, _ROUGH, _POOR)
+        for subset in singles:
             index, other = result.index[subset], direct.index[subset]
             both = [index[0], np.fmin(index[1], other[1]), np.fmax(index[2], other[2])]
             index[:] = np.where(lost, other, np.where(poor, both, index))
-        outcome = Outcome(result, float(unexplained[defined].mean()) if defined.any() else 0.0)
+        overall = float(unexplained[defined].mean()) if defined.any() else 0.0
+        outcome = Outcome(result, overall, bool(poor.sum() <= defined.sum() / 10))
         if poor.any():
-            result.warnings.append(_misfit(unexplained))
+            result.warnings.append(_misfit(unexplained, int(poor.sum())))
         if lost.any():
             result.warnings.append(
                 "Where the emulator's predictions give this goal no index, first order comes from "
                 "the method sample, and groups and total order are NaN."
             )
-        if outcome.fits and defined.any():
+        if defined.any() and not poor.any():
             result.notes.append(f"The emulator fits: {outcome.evidence}.")
         if not self.known:
             result.notes.append(
@@ -163,8 +166,8 @@ class Emulator:
         return outcome
 
 
-def _misfit(unexplained: Floats) -> str:
-    poor, count = int((unexplained >= _POOR).sum()), len(unexplained)
+def _misfit(unexplained: Floats, poor: int) -> str:
+    count = len(unexplained)
     where, most = (f" in {poor:,} of {count:,} components", "up to ") if count > 1 else ("", "")
     return (
         f"The emulator does not fit this goal{where}: on held-out runs it leaves "

@@ -49,10 +49,12 @@ class Side:
     def variance(self, values: Floats) -> float:
         """Return the squared error that the mean of `values` on these points may have."""
         if self.weights is None:
-            return float(values.reshape(_BLOCKS, -1).mean(1).var(ddof=1) / _BLOCKS)
+            # Along a single input, all the points together are a midpoint rule.
+            gain = _BLOCKS ** (3 if len(self.inputs) == 1 else 1)
+            return float(values.reshape(_BLOCKS, -1).mean(1).var(ddof=1) / gain)
         # Every other node alone would make a rule with several times the error.
         terms = values * self.weights
-        return 0.0 if self.exact else float((terms[::2].sum() - terms[1::2].sum()) ** 2 / 16)
+        return 0.0 if self.exact else float((terms[::2].sum() - terms[1::2].sum()) ** 2 / 9)
 
 
 @dataclass(frozen=True)

@@ -86,7 +86,7 @@ class Layout:
             means = (np.bincount(slab, values) / counts)[ends : len(counts) - ends]
             ratios.append((np.diff(means, 3) ** 2).mean() / 20 * counts.mean() / spread)
         # The whole set is more even than its slabs, as they are than single points.
-        return min(float(np.median(ratios)), 1.0) ** 1.15
+        return min(float(np.median(ratios)), 1.0) ** 1.25
 
     @cached_property
     def _slabs(self) -> list[tuple[Ints, Ints]]:
