@@ -13,8 +13,9 @@ from pydantic import BeforeValidator, Field, field_validator
 from gosa_dist._columns import Column
 from gosa_dist._errors import GosaWarning, InputError
 from gosa_dist._models import local, sources
-from gosa_dist._models.model import Model, Package, Settings, as_paths, read_outputs
+from gosa_dist._models.model import Model, Settings, as_paths, read_outputs
 from gosa_dist._models.output import Output
+from gosa_dist._models.package import Package
 from gosa_dist._models.runner import dakota
 from gosa_dist._models.runner.launch import CommandJob
 from gosa_dist._models.runner.templates import Template, decode_template

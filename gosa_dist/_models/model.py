@@ -5,7 +5,6 @@ import pickle
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
 
@@ -15,7 +14,7 @@ from gosa_dist._columns import Column
 from gosa_dist._errors import InputError
 from gosa_dist._models import local
 from gosa_dist._models.output import Output
-from gosa_dist._models.runner.job import Job
+from gosa_dist._models.package import Package
 from gosa_dist._schema import Seconds, Table
 
 _SECRET_NAME = re.compile(
@@ -54,21 +53,6 @@ class Settings(Table):
             if not (plain and re.fullmatch(r"[^=\0]+", str(name))) or "\0" in str(value):
                 raise ValueError(f"{name!r} needs a name without '=', and a value in quotes")
         return {name: str(value) for name, value in env.items()}
-
-
-@dataclass(frozen=True)
-class Package:
-    """All that a slot needs to run a model."""
-
-    job: Job
-    files: dict[str, tuple[bytes, bool]]
-    """By relative name: the content, and whether it is executable."""
-    timeout: float | None
-    retries: int
-    vectorized: bool = False
-    scratch: str | None = None
-    keep_failed: int = 0
-    failed_folder: str | None = None
 
 
 class Model(ABC):

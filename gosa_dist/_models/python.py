@@ -16,8 +16,9 @@ from gosa_dist._columns import Column
 from gosa_dist._errors import InputError, suggest
 from gosa_dist._models import functions, local, sources
 from gosa_dist._models.function_digest import FunctionDigest
-from gosa_dist._models.model import Model, Package, Paths, Settings
+from gosa_dist._models.model import Model, Paths, Settings
 from gosa_dist._models.output import Output
+from gosa_dist._models.package import Package
 from gosa_dist._models.runner.call import PythonJob
 from gosa_dist._models.runner.signatures import match_signature, signature_of
 

@@ -3,17 +3,19 @@
 import pickle
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from gosa_dist._columns import Column
 from gosa_dist._models.batch import Batch, Outcome
 from gosa_dist._models.child import Stopped
 from gosa_dist._models.hosts import ChildHost, Host, OwnHost
-from gosa_dist._models.model import Model, Package
-from gosa_dist._models.output import Output
-from gosa_dist._models.python import PythonModel
+from gosa_dist._models.package import Package
 from gosa_dist._models.tally import Tally
 from gosa_dist._models.work import Work
+
+if TYPE_CHECKING:
+    from gosa_dist._models.model import Model
+    from gosa_dist._models.output import Output
 
 
 class Slot:
@@ -42,12 +44,14 @@ class Slot:
     @classmethod
     def of(
         cls,
-        model: Model,
+        model: "Model",
         columns: Sequence[Column],
-        outputs: Mapping[str, Output],
+        outputs: Mapping[str, "Output"],
         failed_folder: str | None,
     ) -> Self:
         """Return a slot for serial work: in this process for a function that needs no more."""
+        from gosa_dist._models.python import PythonModel  # workers start sooner without it
+
         plain = model.timeout is None and not model.settings.env
         if isinstance(model, PythonModel) and model.function is not None and plain:
             package = Package(

@@ -15,7 +15,7 @@ from gosa_dist._models import failed
 from gosa_dist._models.batch import Batch
 from gosa_dist._models.child import POLL, Report, Stopped
 from gosa_dist._models.hosts import Host
-from gosa_dist._models.model import Package
+from gosa_dist._models.package import Package
 from gosa_dist._models.runner.folders import remove
 from gosa_dist._models.runner.job import Fault
 from gosa_dist._models.runner.serve import Order

@@ -13,6 +13,7 @@ from typing import Any, Literal
 
 from pydantic import Field
 
+from gosa_dist._engine import tuning
 from gosa_dist._engine.clusters.base import Cluster, Pool
 from gosa_dist._errors import GosaError
 
@@ -20,7 +21,7 @@ _LOOPBACK = "127.0.0.1"
 # Not `multiprocessing`, which would import the user's script again in every worker.
 _START = (
     "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
-    "from gosa_dist._engine.clusters.local_worker import main; main()"
+    "from gosa_dist._engine.local_worker import main; main()"
 )
 
 
@@ -75,7 +76,7 @@ class LocalPool(Pool):
 
         security = Security.temporary()
         page = {"dashboard": bool(dashboard), "dashboard_address": dashboard or f"{_LOOPBACK}:0"}
-        with dask.config.set({} if dashboard else {"distributed.scheduler.http.routes": []}):
+        with dask.config.set(tuning.settings(bool(dashboard))):
             try:
                 cluster = LocalCluster(
                     n_workers=0,

@@ -15,6 +15,7 @@ import psutil
 from distributed import Client, Scheduler, Security, SpecCluster
 from distributed.core import Status
 
+from gosa_dist._engine import tuning
 from gosa_dist._engine.clusters.base import Pool
 from gosa_dist._engine.clusters.batch.fleet import Fleet
 from gosa_dist._engine.clusters.batch.job import log_of
@@ -143,7 +144,7 @@ def _start_scheduler(settings: Batch, host: str, security: Security) -> SpecClus
         "dashboard": bool(settings.dashboard),
         "dashboard_address": settings.dashboard or "127.0.0.1:0",
     }
-    with dask.config.set({} if settings.dashboard else {"distributed.scheduler.http.routes": []}):
+    with dask.config.set(tuning.settings(bool(settings.dashboard))):
         try:
             return SpecCluster(
                 scheduler={"cls": Scheduler, "options": options},

@@ -18,6 +18,7 @@ from distributed.comm import get_address_host
 from distributed.utils import get_ip
 
 import gosa_dist._engine.worker  # noqa: F401 - a broken install then shows in the job's log
+from gosa_dist._engine import tuning
 from gosa_dist._engine.clusters.keys import from_pem
 
 _PATIENCE = 60  # seconds to reach the scheduler
@@ -41,8 +42,7 @@ def main() -> None:
         sys.exit("The set-up took all of the walltime. Raise cluster.walltime.")
     dask.config.set(
         {
-            "distributed.worker.http.routes": [],
-            "distributed.worker.profile.enabled": False,
+            **tuning.settings(),
             "distributed.worker.lifetime.stagger": "0s",
             "distributed.worker.lifetime.restart": False,
         }

@@ -1,4 +1,4 @@
-"""The process of one local Dask worker."""
+"""The process of one local Dask worker. It stands outside `clusters`, which is slow to import."""
 
 import asyncio
 import os
@@ -10,15 +10,14 @@ import dask
 from distributed import Worker
 
 import gosa_dist._engine.worker  # noqa: F401 - loaded while the scheduler starts
+from gosa_dist._engine import tuning
 
 
 def main() -> None:
     """Serve the scheduler named on standard input, until the driver closes that pipe."""
     address, security, slots = pickle.load(sys.stdin.buffer)
     threading.Thread(target=_end_with_driver, daemon=True).start()
-    dask.config.set(
-        {"distributed.worker.http.routes": [], "distributed.worker.profile.enabled": False}
-    )
+    dask.config.set(tuning.settings())
 
     async def serve() -> None:
         async with Worker(
