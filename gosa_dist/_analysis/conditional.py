@@ -61,11 +61,12 @@ def _at_points(request: Request) -> list[Curve]:
         raise GosaError(f"The conditional features do not exist because {reason}.") from None
     curves: list[Curve] = []
     for subset in request.subsets:
-        x, *thetas = [
-            np.concatenate(part) for part in zip(*slabs.get(subset, []), strict=True)
-        ] or [np.empty(0)]
+        if subset not in slabs:
+            curves.append((np.empty(0), [None] * len(helds)))
+            continue
+        x, *thetas = (np.concatenate(part) for part in zip(*slabs[subset], strict=True))
         order = np.argsort(x, kind="stable")
-        curves.append((x[order], [theta[order] for theta in thetas] or [None] * len(helds)))
+        curves.append((x[order], [theta[order] for theta in thetas]))
     return curves
 
 

@@ -37,8 +37,8 @@ def check_gaps(runs: Runs, method: str, allow_failed: bool) -> list[str]:
         if counts.done and _failed_share(counts) > _MOST_FAILED and not allow_failed:
             raise GosaError(
                 f"{_failures(counts)}, which is over {_MOST_FAILED:.0%}. Indices would describe "
-                f"only the inputs for which the model works. {mend}, or accept that with --allow-failed "
-                "(in Python, allow_failed=True)."
+                f"only the inputs for which the model works. {mend}, or accept that with "
+                "--allow-failed (in Python, allow_failed=True)."
             )
     if sample.done < 2:
         raise GosaError(
