@@ -47,8 +47,10 @@ def fit_curves(held: Held, z: Floats, ladder: Sequence[Bins], sloped: bool) -> l
     prepared = fitter(held, z)
     curves = [prepared.curve(bins, sloped) for bins in ladder]
     coarse = [curve for curve in curves if 8 <= len(curve.bins) <= 0.7 * len(z) ** 0.5]
-    if sloped and coarse and len(jumps := prepared.jumps(coarse[-1])):
-        curves[1:] = [prepared.curve(bins.split(jumps), sloped) for bins in ladder[1:]]
+    # A jump that falls near an edge of the finer bins shows only in the wider ones.
+    for curve in coarse[:-3:-1] if sloped else ():
+        if len(jumps := prepared.jumps(curve)):
+            return [curves[0], *(prepared.curve(bins.split(jumps), True) for bins in ladder[1:])]
     return curves
 
 
@@ -186,8 +188,9 @@ class _Quantiles(_Fitter):
         self, bins: Bins, values: Floats, flat: Floats, optimism: Floats
     ) -> tuple[Floats, Floats, Floats, Floats]:
         # A trend widens a bin's runs and so moves its quantile: fit again without it.
-        trend = bins.spread(bins.slopes(values) @ self.held.weights) * bins.offsets
-        values, optimism = self._fit(bins, self.z - trend)
+        for _ in range(2):
+            trend = bins.spread(bins.slopes(values) @ self.held.weights) * bins.offsets
+            values, optimism = self._fit(bins, self.z - trend)
         slopes = bins.slopes(values)
         return values, slopes, self.total(bins, values, slopes), optimism
 

@@ -107,7 +107,7 @@ class _Fit:
     @cached_property
     def _best(self) -> int:
         # Very fine bins need stronger evidence: in them, Sobol' points alias other inputs.
-        usual = max(16, len(self.curves[0].bins.x) ** 0.5 / 4)
+        usual = max(16, len(self.curves[0].bins.x) ** 0.5 / 4) * (2 if self.tail > 0.25 else 1)
         costs = 2 * self.aliases * self.curves[0].risk
         costs += [c.risk + 2 * c.optimism * max(1, len(c.bins) / usual) for c in self.curves]
         return int(np.argmax(costs <= costs.min() + 1e-9 * self.curves[0].risk))
@@ -145,6 +145,14 @@ class _Fit:
         finer = self.curves[self._chosen + 1]
         expected = finer.optimism - self.curve.optimism
         return float(np.clip(0.6 * (self.curve.risk - finer.risk) / max(expected, 1e-300), 0, 1))
+
+    @property
+    def overlooked(self) -> float:
+        """The risk that the next finer curves remove beyond noise, though too little to win."""
+        risks = np.array([curve.risk + 1.2 * curve.optimism for curve in self.curves])
+        finer = (risks + self.aliases * self.curves[0].risk)[self._chosen + 1 :][:2]
+        own = self.curve.risk + self.noise * self.curve.optimism
+        return 1.5 * (own - finer.min(initial=own))
 
     def doubt(self, ratio: float) -> float:
         """Return the margin that the curve's own noise and bias leave in the risk."""
@@ -209,7 +217,8 @@ class _Sample:
             influence = (known - left * overall) / risk
             ratio = self.layout.variance_ratio(influence)
             width = np.hypot(margin(influence, ratio), fit.doubt(ratio) / risk + fit.alias)
-            rows.append(bounded(1 - left - fit.alias, width, width) * (len(fit.curves) > 1))
+            above = width + fit.overlooked / risk
+            rows.append(bounded(1 - left - fit.alias, width, above) * (len(fit.curves) > 1))
         return np.array(rows)
 
     def warnings(self) -> list[str]:
