@@ -72,6 +72,8 @@ class Estimate:
     """
     fitted: dict[int, tuple[Floats, float]] = field(default_factory=dict)
     """By component: theta and the risk, from a method that knows them better than the sample."""
+    fitted_on: float = np.inf
+    """The runs that those risks rest on."""
     notes: list[str] = field(default_factory=list)
     """Sentences for the result's `note`."""
     warnings: list[str] = field(default_factory=list)

@@ -117,6 +117,7 @@ def _fill(
         others = Denominator.pooled([part for key, part in denominators.items() if key != subset])
         index[:, target.component] = closed_index(each[subset], others, tail, unmet)
     result.fitted[target.component] = target.theta, overall.value
+    result.fitted_on = overall.runs
     result.warnings += _thin_warnings({subset: each[subset] for subset in result.index}, tail)
 
 

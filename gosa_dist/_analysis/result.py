@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from gosa_dist._analysis.aggregate import Shares
 from gosa_dist._analysis.estimate import Estimate, Goal, Request, Subset
 from gosa_dist._analysis.gaps import count
 from gosa_dist._analysis.runs import Floats, Runs
@@ -29,15 +30,19 @@ def to_dataset(
     names = [column.name for column in runs.columns]
     singles = [(k,) for k in range(len(names))]
     fits = [_fit(goal, estimate, y) for goal, estimate in zip(goals, estimates, strict=True)]
-    weights = np.array([_weights(goal, fit) for goal, fit in zip(goals, fits, strict=True)])
+    shares = [
+        Shares.of(goal, fit, y, estimate.fitted_on if estimate.fitted else len(y))
+        for goal, fit, estimate in zip(goals, fits, estimates, strict=True)
+        if runs.y.ndim > 1
+    ]
     coords: dict[str, Any] = {"goal": [goal.contrast.label for goal in goals], "input": names}
-    variables = _kind("first_order", "input", singles, request, estimates, weights)
+    variables = _kind("first_order", "input", singles, request, estimates, shares)
     groups = [tuple(sorted(group)) for group in runs.groups]
     if _served(groups, estimates, asked):
         coords["group"] = ["+".join(names[k] for k in group) for group in runs.groups]
-        variables |= _kind("group_index", "group", groups, request, estimates, weights)
+        variables |= _kind("group_index", "group", groups, request, estimates, shares)
     if runs.total and _served(others := complements(len(names)), estimates, asked):
-        variables |= _kind("total_order", "input", others, request, estimates, weights)
+        variables |= _kind("total_order", "input", others, request, estimates, shares)
     picked = [_joined(each.method.get(single) for single in singles) or asked for each in estimates]
     used = {name for each in estimates for name in each.method.values()}
     counts = count(runs, bool(used & {"nested", "paper"}))
@@ -86,10 +91,10 @@ def _kind(
     subsets: Sequence[Subset],
     request: Request,
     estimates: Sequence[Estimate],
-    weights: Floats,
+    shares: Sequence[Shares],
 ) -> Variables:
     """Return one kind of index: its estimates, intervals, aggregates and methods."""
-    values = np.full((3, len(estimates), len(subsets), weights.shape[1]), np.nan)
+    values = np.full((3, len(estimates), len(subsets), len(request.goals[0].held)), np.nan)
     for g, (goal, estimate) in enumerate(zip(request.goals, estimates, strict=True)):
         defined = np.array([held is not None for held in goal.held])
         for s, subset in enumerate(subsets):
@@ -101,9 +106,8 @@ def _kind(
         name + end: (("goal", dim, "_component"), part)
         for end, part in zip(_ENDS, values, strict=True)
     }
-    if request.runs.y.ndim > 1:
-        shares = weights[:, None]
-        sums = np.where(shares == 0, 0, values * shares).sum(-1)
+    if shares:
+        sums = np.stack([each.aggregate(values[:, g]) for g, each in enumerate(shares)], axis=1)
         for end, part in zip(_ENDS, sums, strict=True):
             variables[f"{name}_aggregate{end}"] = (("goal", dim), part)
     methods = [[each.method.get(subset or (0,), "") for subset in subsets] for each in estimates]
@@ -120,18 +124,6 @@ def _fit(goal: Goal, estimate: Estimate, y: Floats) -> Fits:
             theta = held.fit(z)
             fits[component] = theta, float(held.risk(z, theta)) if y.shape[1] > 1 else 1.0
     return fits
-
-
-def _weights(goal: Goal, fits: Fits) -> Floats:
-    """Return each component's share of the summed denominators; NaN if there is no such sum."""
-    logs = np.full(len(goal.held), -np.inf)
-    for component, held in enumerate(goal.held):
-        if held and fits[component][1] > 0:
-            logs[component] = np.log(fits[component][1]) + held.log_unit
-    if not goal.summable or np.isinf(logs).all():
-        return np.full(len(logs), np.nan)
-    shares = np.exp(logs - logs.max())
-    return shares / shares.sum()
 
 
 def _features(goals: Sequence[Goal], fits: Sequence[Fits]) -> Variables:

@@ -5,7 +5,7 @@ from scipy import stats
 
 from benchmarks.in_memory import model_runs
 from benchmarks.models import Model
-from tests.nested.helpers import nested
+from tests.nested.helpers import nested, normal_runs
 
 
 def test_intervals_hold_the_sobol_indices_of_a_heavy_tailed_sum():
@@ -22,3 +22,11 @@ def test_intervals_hold_the_sobol_indices_of_a_heavy_tailed_sum():
     )
     assert np.mean((low <= 0) & (high >= 0)) >= 0.9
     assert np.mean(high - low) / 2 <= 5 * np.sqrt(np.mean(estimate**2))
+
+
+def test_an_aggregate_allows_for_the_error_of_its_weights():
+    """Each component's total order is exactly 0 or 1, so only the weights are in doubt."""
+    runs = normal_runs(lambda x: x * [1, 2], 2, n1=256, points=16, n2=16, total=True)
+    result = nested(runs, "mean")
+    low, high = result.total_order_aggregate_low[0], result.total_order_aggregate_high[0]
+    assert ((low < [0.2, 0.8]) & (high > [0.2, 0.8]) & (high - low < 0.15)).all()

@@ -1,0 +1,53 @@
+"""One index for a vector output: the components' indices, weighted by their denominators."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from gosa_dist._analysis.estimate import Goal
+from gosa_dist._analysis.runs import Floats
+
+_SCORED = 2**20  # numbers
+_RUNS = (64, 4096)
+_NORMAL = 1.96
+
+
+@dataclass(frozen=True)
+class Shares:
+    """Each component's share of the summed denominators; NaN if there is no such sum."""
+
+    values: Floats
+    errors: Floats
+    """(run, component): independent contributions to the relative error of each denominator."""
+
+    @classmethod
+    def of(
+        cls, goal: Goal, fits: Mapping[int, tuple[Floats, float]], y: Floats, runs: float
+    ) -> "Shares":
+        """Return the shares of risks that rest on so many `runs`, like the (n, component) `y`."""
+        # Tables can be sorted, so take runs from all over. An odd step suits Sobol' points.
+        y = y[:: len(y) // int(np.clip(_SCORED // y.shape[1], *_RUNS)) | 1]
+        logs, errors = np.full(y.shape[1], -np.inf), np.zeros(y.shape)
+        for component, held in enumerate(goal.held):
+            if held and fits[component][1] > 0:
+                theta, risk = fits[component]
+                logs[component] = np.log(risk) + held.log_unit
+                losses = held.loss(held.prepare(y[:, component]), theta)
+                errors[:, component] = (losses - losses.mean()) / risk / np.sqrt(len(y) * runs)
+        if not goal.summable or np.isinf(logs).all():
+            return cls(np.full(len(logs), np.nan), errors)
+        shares = np.exp(logs - logs.max())
+        return cls(shares / shares.sum(), errors)
+
+    def aggregate(self, index: Floats) -> Floats:
+        """(3, subset, component) -> (3, subset): estimates, and the ends of their intervals.
+
+        The components' errors are taken to go together, and that of the shares is added.
+        """
+        index = np.where(self.values == 0, 0, index)
+        value, low, high = index @ self.values
+        pulls = (index[0] - value[:, None]) * self.values
+        margin = _NORMAL * np.linalg.norm(self.errors @ pulls.T, axis=0)
+        wider = value - np.hypot(value - low, margin), value + np.hypot(high - value, margin)
+        return np.array([value, *np.clip(wider, np.minimum(low, 0), np.maximum(high, 1))])
