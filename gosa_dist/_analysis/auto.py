@@ -4,7 +4,7 @@ First order is one choice, and groups and total order are another.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -14,8 +14,8 @@ from gosa_dist._analysis.estimate import Estimate, Request, Subset
 _PLENTY = 2**15  # runs from which an emulator, fitted to a few of them, adds nothing to first order
 _NARROW = 0.001  # a half-width that no emulator need improve on
 _MOST_COMPONENTS = 256  # of an output whose first order is worth the emulator's time
-_HANDICAP = 1.6  # how much narrower the emulator must be than a method that assumes nothing
-_FALSE_ALARM = 0.05  # where `sample` can serve, a hint of dependence rules the emulator out
+_EXACT = 0.01  # the unexplained share of a goal's risk, under which the emulator is near exact
+_FALSE_ALARM = 0.02  # where `sample` can serve, a hint of dependence rules the emulator out
 
 
 @dataclass
@@ -23,8 +23,8 @@ class _Choice:
     """One goal's candidates."""
 
     candidates: dict[str, Estimate]
-    doubted: set[str] = field(default_factory=set)
-    """Those that serve only where no other can."""
+    handicaps: dict[str, float] = field(default_factory=dict)
+    """What a candidate's width is multiplied by, when it is compared."""
     remarks: list[str] = field(default_factory=list)
 
     def width(self, name: str, subsets: Sequence[Subset]) -> float:
@@ -35,12 +35,10 @@ class _Choice:
 
     def ranked(self, subsets: Sequence[Subset]) -> list[str]:
         """Return the candidates from best to worst."""
-
-        def rank(name: str) -> tuple[bool, float]:
-            handicap = _HANDICAP if name == "emulator" else 1
-            return name in self.doubted, handicap * self.width(name, subsets)
-
-        return sorted(self.candidates, key=rank)
+        return sorted(
+            self.candidates,
+            key=lambda name: self.handicaps.get(name, 1) * self.width(name, subsets),
+        )
 
     def settled(self, subsets: Sequence[Subset]) -> bool:
         """Whether the best candidate leaves nothing to gain."""
@@ -56,20 +54,20 @@ def estimate(request: Request) -> Sequence[Estimate]:
     if request.runs.conditional is not None:
         for choice, result in zip(choices, nested.estimate(request), strict=True):
             choice.candidates["nested"] = result
-            if result.warnings:
-                choice.doubted.add("nested")
+            choice.handicaps["nested"] = 3 if result.warnings else 1
     n, components = request.sample[1].shape
     kinds = [singles, others] if n <= _PLENTY and components <= _MOST_COMPONENTS else [others]
-    wanted = [s for kind in kinds if not all(c.settled(kind) for c in choices) for s in kind]
-    if wanted:
+    wanted = [[s for kind in kinds if not choice.settled(kind) for s in kind] for choice in choices]
+    if any(wanted):
         _add_emulator(request, choices, wanted)
     return [_pick(choice, singles, others) for choice in choices]
 
 
-def _add_emulator(request: Request, choices: Sequence[_Choice], subsets: list[Subset]) -> None:
+def _add_emulator(request: Request, choices: Sequence[_Choice], wanted: list[list[Subset]]) -> None:
+    """Make the emulator a candidate for each goal's `wanted` subsets, if there can be one."""
     from gosa_dist._analysis.emulator import Emulator  # scikit-learn takes a second to import
 
-    emulator = Emulator(request)
+    emulator, subsets = Emulator(request), sorted(set().union(*wanted))
     if why := emulator.obstacle(_FALSE_ALARM):
         for choice in choices:
             choice.remarks.append(f"The emulator is passed over because {why}.")
@@ -77,10 +75,17 @@ def _add_emulator(request: Request, choices: Sequence[_Choice], subsets: list[Su
         if not subsets or emulator.obstacle():
             return
     outcomes = emulator.outcomes(subsets, [choice.candidates["sample"] for choice in choices])
-    for choice, outcome in zip(choices, outcomes, strict=True):
-        choice.candidates["emulator"] = outcome.estimate
+    for choice, outcome, own in zip(choices, outcomes, wanted, strict=True):
+        index = {subset: each for subset, each in outcome.estimate.index.items() if subset in own}
+        if not index:
+            continue
+        choice.candidates["emulator"] = replace(outcome.estimate, index=index)
         if not outcome.fits:
-            choice.doubted.add("emulator")
+            choice.handicaps["emulator"] = np.inf  # it serves only where no other method can
+        elif outcome.unexplained > _EXACT:
+            choice.handicaps["emulator"] = 1.6  # it must clearly beat those that assume nothing
+        elif "nested" not in choice.candidates:
+            choice.handicaps["emulator"] = 0.6  # its doubts about far tails apply to `sample` too
         verdict = "would gain too little" if outcome.fits else "does not fit"
         choice.remarks.append(f"The emulator {verdict}: {outcome.evidence}.")
 

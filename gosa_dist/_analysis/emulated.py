@@ -97,8 +97,8 @@ class Emulated:
         # The shift is applied as far as it stands out from its own noise.
         trusted = 1 - (0.8 * spread / size) ** 2 if size > 0.8 * spread else 0
         # It cannot show what a better conditional feature would gain.
-        missed = 0.1 * unexplained * max(parts.index, 0.01) ** 0.5
-        width = math.hypot(parts.margin, 0.8 * size, 0.8 * spread, missed, _FINEST)
+        missed = 0.2 * unexplained * max(parts.index, 0.01) ** 0.5
+        width = math.hypot(parts.margin, 0.8 * size, spread, missed, _FINEST)
         return bounded(parts.index + trusted * parts.shift, width, width)
 
     def parts(self, subset: Subset, grid: Grid) -> Parts:

@@ -25,6 +25,10 @@ def dependence(x: Floats, columns: Sequence[Column], false_alarm: float) -> str 
     tables = np.array([chi_square(binned[j], binned[k]) for j, k in zip(*pairs, strict=True)])
     by_table = special.chdtrc(np.maximum(tables[:, 1], 1), tables[:, 0])
     chances = np.minimum(special.chdtrc(1, (n - 1) * correlation[pairs] ** 2), by_table)
+    for which in np.flatnonzero(chances < false_alarm):
+        j, k = pairs[0][which], pairs[1][which]
+        if _chequered(x[:, j], x[:, k]):
+            chances[which], correlation[j, k], correlation[k, j] = 1, 0, 0
     if chances.min() < false_alarm / (2 * len(chances)):
         worst = chances.argmin()
         return f"{names[pairs[0][worst]]!r} and {names[pairs[1][worst]]!r} depend on each other"
@@ -34,6 +38,13 @@ def dependence(x: Floats, columns: Sequence[Column], false_alarm: float) -> str 
         if special.chdtrc(len(chances), max(evidence, 0)) < false_alarm / 2:
             return "the inputs depend on each other"
     return None
+
+
+def _chequered(first: Floats, second: Floats) -> bool:
+    """Whether two inputs fill half of their square's cells, all alike, as Sobol' points can."""
+    counts = np.bincount(8 * cells(first, 8) + cells(second, 8))
+    filled = counts[counts > 0]
+    return len(first) >= 128 and len(filled) >= 32 and np.ptp(filled) == 0
 
 
 def _centred_ranks(column: Floats) -> Floats:

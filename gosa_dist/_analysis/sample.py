@@ -149,7 +149,9 @@ class _Fit:
     @property
     def overlooked(self) -> float:
         """The risk that the next finer curves remove beyond noise, though too little to win."""
-        risks = np.array([curve.risk + 1.2 * curve.optimism for curve in self.curves])
+        # Even points have little noise in wide bins, where a jump can still be hidden.
+        noise = 0.5 if self.even and self._best and len(self.curve.bins) < 16 else 1.2
+        risks = np.array([curve.risk + noise * curve.optimism for curve in self.curves])
         finer = (risks + self.aliases * self.curves[0].risk)[self._chosen + 1 :][:2]
         own = self.curve.risk + self.noise * self.curve.optimism
         return 1.5 * (own - finer.min(initial=own))
