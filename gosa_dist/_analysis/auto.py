@@ -108,10 +108,8 @@ def _pick(choice: _Choice, singles: Sequence[Subset], others: Sequence[Subset]) 
         result.notes += each.notes
         result.warnings += each.warnings
     if any(subset not in result.index for subset in others):
-        result.warnings += [
-            "Groups and total order need the emulator, or conditional runs that are done.",
-            *choice.remarks,
-        ]
+        need = "Groups and total order need the emulator, or conditional runs that are done."
+        result.warnings.append(" ".join([need, *choice.remarks]))
     elif "emulator" not in result.method.values():
         result.notes += choice.remarks
     return result

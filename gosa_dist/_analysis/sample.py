@@ -17,7 +17,7 @@ from gosa_dist._analysis.estimate import Estimate, Request
 from gosa_dist._analysis.layout import Layout, shuffled
 from gosa_dist._analysis.runs import Floats
 from gosa_dist._analysis.uncertainty import bounded, margin
-from gosa_dist._contrasts import Held, Undefined
+from gosa_dist._contrasts import Average, Held, Undefined
 
 _FITTED = 2**17  # runs that fit a curve; any further ones only score it
 _NUMBERS = 2**21  # the same limit on runs times the size of the feature
@@ -57,10 +57,19 @@ def conditional_features(request: Request) -> list[tuple[Floats, list[Floats | N
             for _, thetas in features:
                 thetas.append(None)
             continue
-        fits = sample.fits(held, held.prepare(sample.y[:, component]))
-        for (at, thetas), (source, fit) in zip(features, fits, strict=True):
-            thetas.append(fit.smoothest.at(source.code(at)))
+        z = held.prepare(sample.y[:, component])
+        ends = _allowed(held, z)
+        for (at, thetas), (source, fit) in zip(features, sample.fits(held, z), strict=True):
+            thetas.append(np.clip(fit.smoothest.at(source.code(at)), *ends))
     return features
+
+
+def _allowed(held: Held, z: Floats) -> tuple[Floats | float, Floats | float]:
+    """Return the range of a mean, such as a probability. A straight piece can overshoot it."""
+    if not isinstance(held, Average):
+        return -np.inf, np.inf
+    embedded = held.embed(np.quantile(z, np.linspace(0, 1, 1025), method="nearest"))
+    return embedded.min(0), embedded.max(0)
 
 
 class _Input:
@@ -107,7 +116,8 @@ class _Fit:
     @cached_property
     def _best(self) -> int:
         # Very fine bins need stronger evidence: in them, Sobol' points alias other inputs.
-        usual = max(16, len(self.curves[0].bins.x) ** 0.5 / 4) * (2 if self.tail > 0.25 else 1)
+        n = len(self.curves[0].bins.x)
+        usual = max(16, n**0.5 / 4) * (2 if self.tail > 0.25 and n >= 512 else 1)
         costs = 2 * self.aliases * self.curves[0].risk
         costs += [c.risk + 2 * c.optimism * max(1, len(c.bins) / usual) for c in self.curves]
         return int(np.argmax(costs <= costs.min() + 1e-9 * self.curves[0].risk))
