@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from gosa_dist._analysis.cautions import dominant_runs, unseen_values
 from gosa_dist._analysis.estimate import Estimate, Request, Subset
 from gosa_dist._analysis.gaps import check_gaps
 from gosa_dist._analysis.goals import hold_goals, parse_goals, too_few
@@ -42,14 +43,17 @@ def indices(
         runs, held, _subsets(runs), int(runs.seed if seed is None else seed), scheduler
     )
     estimates = _estimate(request, method)
-    for message in gaps:
+    unseen = unseen_values(runs, scheduler)
+    for message in gaps + unseen:
         warnings.warn(message, GosaWarning, stacklevel=3)
     for goal, estimate in zip(held, estimates, strict=True):
         if set(estimate.method.values()) - {*NESTED, "exact"}:
-            estimate.warnings += too_few(goal, len(y), "runs of the sample", "n1")
+            few = too_few(goal, len(y), "runs of the sample", "n1")
+            estimate.warnings += few or dominant_runs(goal, y, runs.output)
         estimate.warnings = list(dict.fromkeys([*goal.undefined, *estimate.warnings]))
         for message in estimate.warnings:
             warnings.warn(f"{runs.output}, {goal.contrast.label}: {message}", GosaWarning, 3)
+        estimate.warnings += unseen
         estimate.notes += gaps
     return to_dataset(request, estimates, y, method)
 

@@ -14,6 +14,7 @@ from gosa_dist._contrasts import Contrast, Held, NoRisk, Undefined, parse_goal
 from gosa_dist._errors import GosaError, InputError
 
 _CARRIERS = 10  # runs in a goal's tail, below which no interval can be trusted
+_ROUNDING = 32  # units in the last place, within which outputs differ only by arithmetic
 
 
 def parse_goals(goals: str | Contrast | Iterable[str | Contrast]) -> list[Contrast]:
@@ -56,6 +57,10 @@ def hold_goals(
 def _hold(contrast: Contrast, y: Floats) -> Held | Undefined:
     if y.min() == y.max():
         return NoRisk(f"the output is constant: all {len(y):,} runs gave {y[0]:.6g}")
+    if y.max() - _ROUNDING * np.spacing(np.abs(y).max()) <= y.min():
+        return NoRisk(
+            f"the output is constant up to rounding: all {len(y):,} runs gave {y[0]:.14g}"
+        )
     try:
         return contrast.hold(np.ascontiguousarray(y))
     except Undefined as reason:

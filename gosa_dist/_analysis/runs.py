@@ -1,7 +1,7 @@
 """What the estimators are given: one output's runs, and how their points were drawn."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -62,4 +62,6 @@ class Runs:
     total: bool = False
     """Whether the study asks for total order."""
     conditional: Conditional | None = None
+    possible: Mapping[int, Floats] = field(default_factory=dict)
+    """By position, values that a discrete input can take: all of a category's."""
     seed: int = 0

@@ -31,6 +31,7 @@ class Campaign:
         self._blobs = open_blobs(store)
         self._study: Any = None
         self._model: Any = None
+        self._goals: Mapping[str, Sequence[str]] = {}
 
     @classmethod
     def create(
@@ -75,7 +76,7 @@ class Campaign:
         """Make the campaign of a study file or, if its store exists, open it to go on.
 
         The store is by default the study's key `store`, or else its own path ending in .zarr.
-        New goals, timeouts and a larger design take effect with the next `run`.
+        New goals take effect at once, and timeouts and a larger design with the next `run`.
         """
         from gosa_dist._campaign import changes, running
         from gosa_dist._engine.clusters import read_cluster
@@ -86,6 +87,7 @@ class Campaign:
         read_cluster(loaded.cluster, loaded.path.parent)
         campaign = cls(store or loaded.store or loaded.path.with_suffix(".zarr"))
         campaign._study = loaded
+        campaign._take_goals(loaded)
         if campaign._blobs.get(ROOT) is None:
             running.create(campaign._blobs, loaded)
         else:
@@ -288,5 +290,13 @@ class Campaign:
             return None
         return card(self.store, store.record, self.outputs, read_status(store, verify=False))
 
+    def _take_goals(self, study: Any) -> None:
+        """Default to a study's goals, and not to those that the store last saw."""
+        self._goals = {name: output.goals for name, output in study.outputs.items()}
+
     def _read(self) -> Store:
-        return Store.open(self._blobs)
+        store = Store.open(self._blobs)
+        for name, goals in self._goals.items():
+            if name in store.layout.outputs:
+                store.record.study["outputs"].setdefault(name, {})["goals"] = list(goals)
+        return store

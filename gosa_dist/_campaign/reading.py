@@ -35,6 +35,7 @@ def read_runs(store: Store, output: str | None, first: int | None = None) -> Run
     output, snapshot = _choose(store, output), _whole_snapshot(store)
     counts = np.sum(list(snapshot.counts[SAMPLE].values()), axis=0)
     axis = layout.axis(output)
+    every = (item.steps() for item in plan.distributions.values())
     runs = Runs(
         output=output,
         columns=stored_columns(store.record),
@@ -49,6 +50,7 @@ def read_runs(store: Store, output: str | None, first: int | None = None) -> Run
         groups=design.group_positions(layout.names),
         total=design.total,
         conditional=_conditional(snapshot, output, plan) if design.n2 else None,
+        possible={k: steps for k, steps in enumerate(every) if len(steps)},
         seed=store.record.study["seed"],
     )
     return runs if first is None else _cut(runs, snapshot, first)

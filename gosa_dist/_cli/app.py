@@ -43,7 +43,8 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
     def guarded(**arguments: Any) -> None:
         with warnings.catch_warnings():
             warnings.simplefilter("always", GosaWarning)
-            warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
+            say_once = functools.cache(say)
+            warnings.showwarning = lambda message, *_, **__: say_once(f"Warning: {message}")
             try:
                 command(**arguments)
             except BrokenPipeError:

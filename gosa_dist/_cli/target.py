@@ -21,7 +21,10 @@ def open_campaign(target: str, server: str | None = None) -> Any:
     if target.endswith(".toml") and os.path.isfile(target):
         from gosa_dist._study import Study
 
-        return Campaign.open(Study.load(target).store or Path(target).with_suffix(".zarr"))
+        study = Study.load(target)
+        campaign = Campaign.open(study.store or Path(target).with_suffix(".zarr"))
+        campaign._take_goals(study)
+        return campaign
     return Campaign.open(target)
 
 

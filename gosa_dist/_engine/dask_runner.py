@@ -1,6 +1,7 @@
 """Runs batches as tasks on a Dask cluster."""
 
 import asyncio
+import logging
 import pickle
 import secrets
 from collections.abc import Callable, Coroutine
@@ -70,7 +71,13 @@ class DaskRunner:
             with suppress(Exception):
                 client.unsubscribe_topic(name)
         finally:
-            self._pool.close()
+            # Closing a client that tries to reconnect logs a traceback, which tells nothing new.
+            log, lost = logging.getLogger("distributed.client"), client.status != "running"
+            disabled, log.disabled = log.disabled, log.disabled or lost
+            try:
+                self._pool.close()
+            finally:
+                log.disabled = disabled
 
     def _check(self) -> None:
         if self._client.status != "running":

@@ -208,6 +208,7 @@ def _totals(result: xr.Dataset, goal: str, first: Indices) -> Iterator[Words]:
     if joint:
         start = f"Under {claims.SMALL:.0%} alone, but larger in total order: "
         yield [start, *_shares(total, joint), "."]
+        yield ["If the model is random, its noise counts in every total order too."]
     # An input that is idle in the aggregate may still decide one quiet component.
     each = read(result, goal, "total_order", components=True).high.reshape(len(order), -1)
     highs = np.maximum(np.maximum(total.high, total.estimate), np.fmax.reduce(each, axis=1))

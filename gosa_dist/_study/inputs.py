@@ -18,7 +18,13 @@ from gosa_dist._errors import InputError, suggest
 from gosa_dist._study import families, salib
 from gosa_dist._study.from_scipy import is_distribution, scipy_table
 from gosa_dist._study.inversion import Floats, Quantile, scipy_quantile
-from gosa_dist._study.listed import LISTED, listed_column, listed_quantile, read_lists
+from gosa_dist._study.listed import (
+    LISTED,
+    listed_column,
+    listed_quantile,
+    listed_values,
+    read_lists,
+)
 from gosa_dist._study.values import check_name, inside, is_number, number, plain
 
 MAX_INPUTS = 1000
@@ -40,6 +46,13 @@ class Input:
         """Return the held values at the probabilities `u`. They are finite, even at 0 and 1."""
         with inside(f"inputs.{self.column.name}"):
             return self._values(np.asarray(u, float))
+
+    def steps(self) -> Floats:
+        """Return every category that can be drawn, or another discrete input's two extremes."""
+        if self.column.kind == "category":
+            return listed_values(self.table, *self._bounds)
+        discrete = self.column.kind == "integer" or self.table["dist"] == "discrete"
+        return np.unique(self.ppf(_PROBES[[0, -1]])) if discrete else np.empty(0)
 
     def record(self) -> dict[str, Any]:
         """Return plain JSON that `read_inputs` reads without importing SciPy."""

@@ -71,12 +71,23 @@ def listed_column(name: str, table: Mapping[str, Any]) -> Column:
 
 def listed_quantile(table: Mapping[str, Any], low: float, high: float) -> Quantile:
     """Return the quantile function, truncated to [low, high]."""
+    return _steps(*_pieces(table, low, high))
+
+
+def listed_values(table: Mapping[str, Any], low: float, high: float) -> Floats:
+    """Return the held values that have any probability."""
+    held, _, weights = _pieces(table, low, high)
+    return held[weights > 0]
+
+
+def _pieces(table: Mapping[str, Any], low: float, high: float) -> tuple[Floats, Floats, Floats]:
+    """Return the start, end and weight of each value or bin."""
     values = table[LISTED[table["dist"]]]
     equal = [1.0] * (len(values) - (table["dist"] == "histogram"))
     weights = np.array(table.get("weights", table.get("probabilities", equal)))
     if table["dist"] == "histogram":
         edges = np.clip(values, low, high)
-        return _steps(edges[:-1], edges[1:], weights * (np.diff(edges) / np.diff(values)))
+        return edges[:-1], edges[1:], weights * (np.diff(edges) / np.diff(values))
     if all(map(is_number, values)):
         order = np.argsort(values)
         held, weights = np.array(values, float)[order], weights[order]
@@ -84,7 +95,7 @@ def listed_quantile(table: Mapping[str, Any], low: float, high: float) -> Quanti
         raise InputError("categories have no order, so they cannot be truncated. List fewer.")
     else:
         held = np.arange(len(values), dtype=float)
-    return _steps(held, held, weights * ((low <= held) & (held <= high)))
+    return held, held, weights * ((low <= held) & (held <= high))
 
 
 def _steps(starts: Floats, ends: Floats, weights: Floats) -> Quantile:

@@ -40,6 +40,11 @@ class Grid:
     skipped: list[int] = field(default_factory=list)
     """Lines below the header that are no runs: units, comments, totals."""
 
+    def skip_last(self, count: int) -> None:
+        kept = len(self.lines) - count
+        self.skipped += self.lines[kept:].tolist()
+        self.lines, self.columns = self.lines[:kept], [column[:kept] for column in self.columns]
+
 
 @dataclass(frozen=True)
 class Header:
@@ -194,5 +199,4 @@ def drop_footer(grid: Grid) -> None:
         if column.dtype == TEXT
     ):
         count -= 1
-    grid.skipped += grid.lines[count:].tolist()
-    grid.lines, grid.columns = grid.lines[:count], [column[:count] for column in grid.columns]
+    grid.skip_last(len(grid.lines) - count)

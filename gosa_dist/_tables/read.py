@@ -63,10 +63,10 @@ class _Reader:
     def __init__(self, grid: Grid, mark: str | None) -> None:
         self.grid, self.mark = grid, mark
         self.names = [name or f"column{at + 1}" for at, name in enumerate(grid.names)]
-        self.columns = [
-            Cells(name, cells, grid.lines, grid.word)
-            for name, cells in zip(self.names, grid.columns, strict=True)
-        ]
+        self.columns = self._cells()
+        if count := roles.summary_rows(self.columns):
+            grid.skip_last(count)
+            self.columns = self._cells()
         self.notes: list[str] = []
         self._note_rows("Skipped, as no runs", np.array(sorted(grid.skipped)))
 
@@ -90,6 +90,10 @@ class _Reader:
         for values in y.values():
             values[failed | ~_complete(x)] = np.nan
         return RunTable(x[kept], {name: values[kept] for name, values in y.items()}, self.notes)
+
+    def _cells(self) -> list[Cells]:
+        pairs = zip(self.names, self.grid.columns, strict=True)
+        return [Cells(name, cells, self.grid.lines, self.grid.word) for name, cells in pairs]
 
     def _sample_rows(self) -> tuple[Mask, Mask]:
         """Return the rows that belong to the sample, and those that say that they failed."""

@@ -1,7 +1,8 @@
 """Telling the columns that are no inputs: row numbers, remarks, constants, other outputs."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ _COUNTER = re.compile(
     r"|reali[sz]ation|experiment|design|seed|index|idx|unnamed: \d+|n|i|#|)"
     r"[ _.]*(id|no|nr|num(ber)?|#|index|°|)|.*[ _]id"
 )
+_SUMMARIES = 4  # rows under a table that may be its sum, mean and the like
 _DAKOTAS = ("eval_id", "interface")
 _RESPONSE = re.compile(r"(response_fn|obj_fn|least_sq_term|nln_(in)?eq_con)(_\d+)?")
 _FAILED = re.compile(r"fail|err|crash|time[d _]*out|abort|kill|diverge")
@@ -47,6 +49,32 @@ def conditional_rows(columns: Sequence[Cells]) -> NDArray[np.bool_]:
     if is_export(columns) and columns[1].name == "subset":
         return np.isnan(columns[0].readings["."])
     return np.zeros(len(columns[0].cells), bool)
+
+
+def summary_rows(columns: Sequence[Cells]) -> int:
+    """Count the last rows, from one with no label that holds the sums or means of those above."""
+    numeric = [column for column in columns if not column.is_text]
+    for count in range(min(_SUMMARIES, len(columns[0].cells) - 8), 0, -1):
+        for statistic in (np.sum, np.mean):
+            verdicts = (_summarises(column, count, statistic) for column in numeric)
+            known = list(takewhile(lambda verdict: verdict is not False, verdicts))
+            if len(known) == len(numeric) and known.count(True) > 1:
+                return count
+    return 0
+
+
+def _summarises(column: Cells, count: int, statistic: Callable[[Any], Any]) -> bool | None:
+    """Say whether a cell is a statistic of those above it, or None if the column cannot tell."""
+    verdict = None
+    for numbers in column.readings.values():
+        above, cell = numbers[:-count][np.isfinite(numbers[:-count])], numbers[-count]
+        if len(above) and np.isfinite(cell) and above.min() < above.max():
+            with np.errstate(over="ignore", invalid="ignore"):
+                value = statistic(above)
+                # A spreadsheet may save only the digits that it shows.
+                slack = 2e-3 * (abs(value - above.mean()) + above.std())
+            verdict = verdict or bool(abs(cell - value) < slack < np.inf)
+    return verdict
 
 
 def by_position(columns: Sequence[Cells], outputs: Sequence[int]) -> dict[int, str]:
@@ -91,12 +119,11 @@ def _counts_rows(name: str, numbers: NDArray[np.float64]) -> bool:
         return False
     distinct, span = len(np.unique(numbers)), np.ptp(numbers) + 1
     steps = np.diff(numbers)
+    in_order, from_start = (steps > 0).all() or (steps < 0).all(), numbers.min() in (0, 1)
     if _COUNTER.fullmatch(folded(name)):
         # Numbering starts again where files were joined. An input named n may be anything.
         restarts = np.mean(steps == 1) > 0.95
-        return bool(
-            restarts or (distinct == len(numbers) and (len(name) > 1 or span < 2 * distinct))
-        )
-    in_order = (steps > 0).all() or (steps < 0).all()
-    complete = span == distinct and numbers.min() in (0, 1)
+        likely = len(name) > 1 or (span < 2 * distinct and (in_order or from_start))
+        return bool(restarts or (distinct == len(numbers) and likely))
+    complete = span == distinct and from_start
     return bool(distinct == len(numbers) and (complete or (in_order and span < 1.5 * distinct)))

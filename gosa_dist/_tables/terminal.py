@@ -60,7 +60,7 @@ def _columns(title: str, rows: list[Row], features: dict[str, str]) -> list[list
     names = sorted(largest, key=lambda name: -largest[name])
     columns = [[title, *names, "(method)", *(["(feature)"] if features else [])]]
     for goal, found in by_goal.items():
-        methods = "+".join(dict.fromkeys(row["method"] for row in rows if row["goal"] == goal))
+        methods = "+".join(dict.fromkeys(filter(None, (row["method"] for row in found.values()))))
         feature = [features.get(goal, "")] if features else []
         columns.append([goal, *_cells([found[name] for name in names]), methods, *feature])
     return [[printable(cell) for cell in column] for column in columns]

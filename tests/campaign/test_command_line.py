@@ -107,3 +107,12 @@ def test_an_extension_with_a_wrong_cluster_is_not_recorded(gosa, tmp_path):
     ended = gosa("extend", campaign.store, "--n1", 128, "--cluster", "slrum")
     assert ended.exit_code == 2 and "Did you mean 'slurm'" in ended.stderr
     assert campaign.design.n1 == 64
+
+
+def test_indices_of_a_study_file_are_for_its_present_goals(gosa, tmp_path):
+    study = write_study(tmp_path, more=SERIAL)
+    gosa("run", study, "--method", "sample")
+    study.write_text(study.read_text().replace('"quantile:0.9"', '"median"'))
+    for target, goal in ((study, "median"), ("study.zarr", "quantile:0.9")):
+        rows = json.loads(gosa("indices", target, "--method", "sample", "--format", "json").stdout)
+        assert {row["goal"] for row in rows} == {"mean", goal}

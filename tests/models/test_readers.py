@@ -121,6 +121,8 @@ def test_regex(read, text, regex, value):
     ("text", "keys", "reason"),
     [
         ("y = 1.25D-02", {"regex": r"y = ([-+.\deE]+)"}, "only part of a number"),
+        ("y = 1.5 E-03", {"regex": Y}, "only part of a number"),
+        ("y = 1\u202f234.5", {"regex": Y}, "only part of a number"),
         ("y = 1,25", {"regex": r"y = ([\d.]+)"}, "only part of a number"),
         ("y = 1,234.5", {"regex": r"y =.*?(\d+\.\d+)"}, "only part of a number"),
         ("y = 1.#INF", {"regex": r"y = ([\d.]+)"}, "only part of a number"),

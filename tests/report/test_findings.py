@@ -113,7 +113,8 @@ def test_first_order_never_frees_an_input_and_a_leader_is_beyond_every_interval(
 def test_only_total_order_makes_an_input_a_candidate_for_holding_constant():
     result = made_up({"mean": [0.6, 0.0, 0.0]}, {"mean": [0.9, 0.3, 0.001]})
     assert said(result)["With interactions"] == (
-        "Under 5% alone, but larger in total order: b (30%). c is under 1% by total order, "
+        "Under 5% alone, but larger in total order: b (30%). If the model is random, "
+        "its noise counts in every total order too. c is under 1% by total order, "
         "so for this goal it is a candidate for holding constant."
     )
 

@@ -286,3 +286,20 @@ def test_a_damaged_table_is_read_or_refused(tmp_path_factory, edits):
     else:
         outcome = table.notes[0]
     assert outcome.startswith(("damaged.csv: ", "Inputs: "))
+
+
+@pytest.mark.parametrize("statistics", [["sum"], ["mean"], ["mean", "std"], []])
+def test_sums_and_means_without_a_label_are_no_runs(tmp_path, statistics):
+    runs = pd.DataFrame(np.random.default_rng(0).normal(size=(120, 3)), columns=["a", "b", "y"])
+    runs = (runs - runs.mean()) * [1, 1, 50] + [0, 5, 300]
+    below = [runs.agg(name) for name in statistics]
+    pd.concat([runs, pd.DataFrame(below).round(4)]).to_csv(tmp_path / "t.csv", index=False)
+    table = read_table(tmp_path / "t.csv", ["y"])
+    assert np.array_equal(table.y["y"], runs.y)
+    assert any("Skipped, as no runs: line" in note for note in table.notes) == bool(statistics)
+
+
+def test_shuffled_integers_named_n_are_an_input(tmp_path):
+    n = np.random.default_rng(0).permutation(np.arange(10, 130))
+    pd.DataFrame({"n": n, "a": np.sin(n), "y": n / 3}).to_csv(tmp_path / "t.csv", index=False)
+    assert list(read_table(tmp_path / "t.csv", ["y"]).x) == ["n", "a"]

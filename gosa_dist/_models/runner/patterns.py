@@ -11,7 +11,11 @@ from gosa_dist._models.runner.numbers import LOOKS_NUMERIC
 _WINDOW = 2**22
 _OVERLAP = 2**16
 _CONTEXT = 64
-_GOES_ON = re.compile(r"\d|\.[\d#]|\.?[edq][-+]?\d|[-+]\d{3}(?![\d.])|#[a-z]|\*\*|x[\da-f]", re.I)
+_GOES_ON = re.compile(
+    r"\d|\.[\d#]|\.?[edq][-+]?\d|[-+]\d{3}(?![\d.])|#[a-z]|\*\*|x[\da-f]"
+    r"| [edq][-+]\d|[\xa0\u2009\u202f]\d{3}",  # an exponent, or thousands, set apart
+    re.I,
+)
 _BEGAN_BEFORE = re.compile(r"(?:\d\.?|[-\u2212]\.?|[^.\w]\.|[\d.][edq][-+]?|\d\+)\Z", re.I)
 _MANTISSA_BEFORE = re.compile(r"(?:\d\.?)[edq]?\Z", re.I)
 
