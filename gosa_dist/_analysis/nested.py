@@ -15,7 +15,7 @@ from gosa_dist._analysis.extremes import beyond
 from gosa_dist._analysis.goals import too_few, undefined_message
 from gosa_dist._analysis.outer import Plan, Risks, Target, replicated, risks
 from gosa_dist._analysis.quadrature import Rule, marginals
-from gosa_dist._analysis.ratio import Denominator, closed_index
+from gosa_dist._analysis.ratio import Denominator, closed_index, lacking
 from gosa_dist._analysis.reducer import Block, Pool, blocks, pool
 from gosa_dist._analysis.runs import Runs
 from gosa_dist._contrasts import Undefined, or_raise
@@ -24,6 +24,7 @@ _FEWEST_POINTS = 2
 _ADVISED_POINTS = 16
 _FEWEST_CARRIERS = 1.5
 _CARRYING_POINTS = 4  # in the goal's tail, where the other points leave no loss
+_MOST_LACKING = 0.1  # of the risk
 _ODD_HARMS = 64  # n2 below which unequal halves of Sobol' points upset the correction
 
 
@@ -113,9 +114,17 @@ def _fill(
     overall = Denominator.pooled(list(denominators.values()))
     own = pooled.held < 0 if plan.shared else slice(None)
     unmet = beyond(target, pooled.y[own, target.component], pooled.family[own], overall.runs)
+    lack = 0.0
     for subset, index in result.index.items():
         others = Denominator.pooled([part for key, part in denominators.items() if key != subset])
         index[:, target.component] = closed_index(each[subset], others, tail, unmet)
+        lack = max(lack, lacking(each[subset], others) / (others.value or 1))
+    if lack > _MOST_LACKING:
+        result.warnings.append(
+            "The conditioning points of some subsets miss a rare event that other runs show, and "
+            "with it much of this goal's risk. Where an interval is wide, do not trust the "
+            "estimate in it. Raise points."
+        )
     result.fitted[target.component] = target.theta, overall.value
     result.fitted_on = overall.runs
     result.warnings += _thin_warnings({subset: each[subset] for subset in result.index}, tail)

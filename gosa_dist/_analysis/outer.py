@@ -193,7 +193,7 @@ class _Outer:
         rule = usable[0] if usable else Rule.plain(self.sizes)
         means, deviations = rows[:2] @ rule.weights, rule.deviations(rows[:2])
         if self.plan.shared:
-            counts = np.bincount(np.arange(shape.n2) % _COLUMNS)
+            counts = np.bincount(np.arange(shape.n2) % _COLUMNS).astype(float)
             columns = sum(part.columns for part in parts) / (counts * shape.points)
             deviations = np.hstack([deviations, Rule.plain(counts).deviations(columns)])
         elif grouped:

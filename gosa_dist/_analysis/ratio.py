@@ -66,7 +66,20 @@ def closed_index(own: Risks, outside: Denominator, tail: float, unmet: float) ->
     least, most = np.clip([slope - slope_margin, slope + slope_margin], 0, 1)
     below = missed * (1 - share) + max(most - share, 0) * unmet / risk
     above = missed * share + max(share - least, 0) * unmet / risk
-    return bounded(1 - ratio, half + below, half + above)
+    index = bounded(1 - ratio, half + below, half + above)
+    if lack := lacking(own, outside):
+        # Knowing the subset may remove none of the risk that its runs lack, or all of it.
+        lack *= 1 + 2 * outside_variance**0.5 / abs(gap)
+        ends = 1 - (own.means[1] + np.array([lack, 0])) / (own.means[0] + lack)
+        index[1:] = np.clip([min(index[1], ends[0] - half), max(index[2], ends[1] + half)], 0, 1)
+    return index
+
+
+def lacking(own: Risks, outside: Denominator) -> float:
+    """Return the risk that other runs show and the subset's do not, beyond their own spread."""
+    gap = outside.value - own.means[0]
+    chance = 9 * own.deviations[0] @ own.deviations[0] + outside.deviations @ outside.deviations
+    return float(max(gap - chance / gap, 0)) if gap > 0 else 0.0
 
 
 def _slope(d_risk: Floats, d_left: Floats) -> tuple[float, float]:

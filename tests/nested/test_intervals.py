@@ -1,8 +1,10 @@
 """How often the intervals hold a closed form, over seeds. benchmarks/ measures this in full."""
 
 import numpy as np
+import pytest
 from scipy import stats
 
+import gosa_dist as gosa
 from benchmarks.in_memory import model_runs
 from benchmarks.models import Model
 from tests.nested.helpers import nested, normal_runs
@@ -30,3 +32,18 @@ def test_an_aggregate_allows_for_the_error_of_its_weights():
     result = nested(runs, "mean")
     low, high = result.total_order_aggregate_low[0], result.total_order_aggregate_high[0]
     assert ((low < [0.2, 0.8]) & (high > [0.2, 0.8]) & (high - low < 0.15)).all()
+
+
+def test_a_rare_event_that_no_conditioning_point_has():
+    def model(x):
+        return x[:, 0] + 10 * (x[:, 2] > stats.norm.ppf(0.99))
+
+    designs = (
+        normal_runs(model, n1=1024, points=32, total=True, groups=[(1, 2)], seed=seed)
+        for seed in range(20)
+    )
+    runs = next(each for each in designs if each.y[:32].max() < 5)
+    with pytest.warns(gosa.GosaWarning, match="miss a rare event that other runs show"):
+        result = nested(runs, "mean").sel(goal="mean", input="x1")
+    assert result.group_index_low < 0.99 / 1.99 < result.group_index_high
+    assert result.total_order_low < 1 / 1.99 < result.total_order_high
