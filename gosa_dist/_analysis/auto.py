@@ -5,11 +5,15 @@ First order is one choice, and groups and total order are another.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gosa_dist._analysis import nested, sample
 from gosa_dist._analysis.estimate import Estimate, Request, Subset
+
+if TYPE_CHECKING:
+    from gosa_dist._analysis.emulator import Outcome
 
 _PLENTY = 2**15  # runs from which an emulator, fitted to a few of them, adds nothing to first order
 _NARROW = 0.001  # a half-width that no emulator need improve on
@@ -80,14 +84,18 @@ def _add_emulator(request: Request, choices: Sequence[_Choice], wanted: list[lis
         if not index:
             continue
         choice.candidates["emulator"] = replace(outcome.estimate, index=index)
-        if not outcome.fits:
-            choice.handicaps["emulator"] = np.inf  # it serves only where no other method can
-        elif outcome.unexplained > _EXACT:
-            choice.handicaps["emulator"] = 1.6  # it must clearly beat those that assume nothing
-        elif "nested" not in choice.candidates:
-            choice.handicaps["emulator"] = 0.6  # its doubts about far tails apply to `sample` too
+        choice.handicaps["emulator"] = _handicap(outcome, "nested" in choice.candidates)
         verdict = "would gain too little" if outcome.fits else "does not fit"
         choice.remarks.append(f"The emulator {verdict}: {outcome.evidence}.")
+
+
+def _handicap(outcome: "Outcome", conditional: bool) -> float:
+    if not outcome.fits:
+        return np.inf  # it serves only where no other method can
+    exact = outcome.unexplained < _EXACT
+    if not conditional and (exact or outcome.sparse):
+        return 0.5  # against bins, its intervals then overstate its error
+    return 1.0 if exact else 1.6  # it must clearly beat a method that assumes nothing
 
 
 def _pick(choice: _Choice, singles: Sequence[Subset], others: Sequence[Subset]) -> Estimate:

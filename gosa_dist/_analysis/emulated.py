@@ -76,6 +76,9 @@ class Emulated:
         self._truths, self._weights = self.z, np.ones(len(y))
         if isinstance(held, Quadratic) and not held.equivariant and count == 1:
             self._stretch(y, guess)
+            if held.size == 1:
+                wrong = losses(held, self._truths, held.fit(self.guesses))
+                self.unexplained = float((wrong * self._weights).mean() / risk)
         self.overall = self._change(self.theta)
         self._doubts = np.zeros((2, grids.d))
         if held.size == 1:

@@ -23,6 +23,7 @@ _MOST_INPUTS = 100
 _FEWEST_RUNS = 16
 _POOR = 0.15  # the share of a goal's risk left unexplained, from which the emulator does not fit
 _ROUGH = 0.02  # the same, for an emulator that also knows no more than `sample` does
+_SPARSE = 100
 _TOGETHER = 64  # components whose checks are in memory at once
 
 
@@ -47,6 +48,8 @@ class Outcome:
     unexplained: float
     """The share of the goal's risk that it leaves, over all components."""
     fits: bool
+    sparse: bool
+    """Whether too few runs carry the goal for bins to do well."""
 
     @property
     def evidence(self) -> str:
@@ -135,7 +138,8 @@ class Emulator:
 
     def _judge(self, g: int, result: Estimate, unexplained: Floats, direct: Estimate) -> Outcome:
         """Validate one goal. Where the emulator is poor, its intervals take in the sample's."""
-        defined = np.array([held is not None for held in self.request.goals[g].held])
+        tails = np.array([held.tail if held else 0 for held in self.request.goals[g].held])
+        defined, sparse = tails > 0, bool(tails.max() * len(self.y) < _SPARSE)
         lost = defined & np.isnan(unexplained)
         unexplained = np.where(lost, 1.0, np.minimum(unexplained, 1))
         singles = [subset for subset in result.index if subset in direct.index]
@@ -143,13 +147,13 @@ class Emulator:
             sum((np.ptp(each.index[s], axis=0) for s in singles), np.zeros(len(defined)))
             for each in (result, direct)
         )
-        poor = unexplained >= np.where(own > plain, _ROUGH, _POOR)
+        poor = unexplained >= np.where(own > plain * (2 if sparse else 1), _ROUGH, _POOR)
         for subset in singles:
             index, other = result.index[subset], direct.index[subset]
             both = [index[0], np.fmin(index[1], other[1]), np.fmax(index[2], other[2])]
             index[:] = np.where(lost, other, np.where(poor, both, index))
         overall = float(unexplained[defined].mean()) if defined.any() else 0.0
-        outcome = Outcome(result, overall, bool(poor.sum() <= defined.sum() / 10))
+        outcome = Outcome(result, overall, bool(poor.sum() <= defined.sum() / 10), sparse)
         if poor.any():
             result.warnings.append(_misfit(unexplained, int(poor.sum())))
         if lost.any():

@@ -46,11 +46,11 @@ def test_the_emulator_warns_of_a_jump_and_auto_passes_it_over():
 
 
 def test_the_emulator_is_validated_for_each_goal():
-    """A jump in the upper tail alone spoils a high quantile, and not a low threshold."""
+    """Slight noise is nothing to the mean, and everything where the output is otherwise flat."""
     x = normal_points(256, 2)
-    y = x.sum(1) + 2 * (x.sum(1) > 1.5) * (x[:, 0] > x[:, 1])
-    with pytest.warns(gosa.GosaWarning, match="quantile:0.95: The emulator does not fit") as caught:
-        gosa.analyze(x, y, ["exceedance:-1", "quantile:0.95"], method="emulator")
+    y = 10 * np.maximum(x[:, 0], 0) + 0.1 * np.random.default_rng(0).normal(size=256)
+    with pytest.warns(gosa.GosaWarning, match="exceedance:0: The emulator does not fit") as caught:
+        gosa.analyze(x, y, ["mean", "exceedance:0"], method="emulator")
     assert len(caught) == 1
 
 
