@@ -1,7 +1,8 @@
 """A goal's feature as a function of one input: a straight piece in each bin."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -40,7 +41,7 @@ def losses(held: Held, z: Floats, theta: Floats) -> Floats:
 
 def fit_curves(held: Held, z: Floats, ladder: Sequence[Bins], sloped: bool) -> list[Curve]:
     """Fit z, sorted by the input, once for each way of binning it."""
-    fitter = _Fitter
+    fitter: Callable[[Any, Floats], _Fitter] = _Fitter
     for kind, special in ((Average, _Averages), (Quadratic, _Squares), (Pinball, _Quantiles)):
         if isinstance(held, kind):
             fitter = special

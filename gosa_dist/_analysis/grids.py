@@ -147,7 +147,7 @@ class Grids:
         exact = len(np.unique(self._fine[0][:, k])) <= 2 * self.node_count
         points, weights = self._fine if exact else self._graded
         nodes, first, which = np.unique(points[:, k], return_index=True, return_inverse=True)
-        weights = np.bincount(which, weights)
+        weights = np.bincount(which, weights).astype(float)
         levels = (np.cumsum(weights) - weights / 2)[:, None]
         return Side(self.surrogate.factors([k], points[first]), [k], levels, weights, exact), nodes
 

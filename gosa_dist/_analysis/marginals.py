@@ -15,12 +15,12 @@ _TESTED = 2**15
 def dependence(x: Floats, columns: Sequence[Column], false_alarm: float) -> str | None:
     """Return which inputs the runs show to depend on each other, or None. Order: random."""
     varied = np.flatnonzero(np.ptp(x[:_TESTED], axis=0) > 0)
-    x, names = x[:_TESTED, varied], [columns[k].name for k in varied]
+    x, names = x[:_TESTED, varied], [columns[k].name for k in varied.tolist()]
     (n, d), pairs = x.shape, np.triu_indices(len(varied), 1)
     if d < 2:
         return None
     ranks = np.column_stack([_centred_ranks(column) for column in x.T])
-    correlation = np.corrcoef(ranks.T)
+    correlation = np.atleast_2d(np.corrcoef(ranks.T))
     binned = [cells(column, int(np.clip((n / 10) ** 0.5, 2, 8))) for column in x.T]
     tables = np.array([chi_square(binned[j], binned[k]) for j, k in zip(*pairs, strict=True)])
     by_table = special.chdtrc(np.maximum(tables[:, 1], 1), tables[:, 0])
