@@ -10,6 +10,7 @@ from benchmarks.models import Model
 from tests.nested.helpers import nested, normal_runs
 
 
+@pytest.mark.filterwarnings("ignore:.*miss a rare event")
 def test_intervals_hold_the_sobol_indices_of_a_heavy_tailed_sum():
     inputs = (stats.lognorm(1), stats.norm(0, 1.5), stats.uniform(0, 3))
     model = Model("sum", lambda x: x.sum(axis=1), inputs, threshold=0)
