@@ -33,7 +33,7 @@ def simulate(a, b, run, seed):
         time.sleep(0.02)
     if folder:
         with open(f"{folder}/calls", "a") as log:
-            log.write(f"{run} {time.time()}\\n")
+            log.write(f"{run} {time.time()} {os.getpid()}\\n")
     return {"y": math.sin(a) * b + seed % 1000 / 1e4, "path": [a, a + b, a * b]}
 """
 STUDY = """\
@@ -73,7 +73,7 @@ class Trial:
         self.store = store or str(folder / "study.zarr")
         self.driver = None
         self.marks = []
-        self.kill_times = []
+        self.killed_at = {}
 
     def start(self):
         command = [sys.executable, "-m", "gosa_dist", "run", "study.toml", "--store", self.store]
@@ -102,7 +102,8 @@ class Trial:
             "both": [self.driver, *workers],
             "everything": [self.driver, *everyone],
         }[what]
-        self.kill_times.append(time.time())
+        doomed = [each.pid for victim in victims for each in _below(victim)]
+        self.killed_at = dict.fromkeys(doomed, time.time()) | self.killed_at
         for victim in victims:
             with suppress(psutil.NoSuchProcess):
                 victim.kill()
@@ -118,9 +119,14 @@ class Trial:
 
     def calls(self):
         lines = self.log.read_text().splitlines(keepends=True)
-        return [
-            (int(line.split()[0]), float(line.split()[1])) for line in lines if line[-1] == "\n"
-        ]
+        whole = (line.split() for line in lines if line[-1] == "\n")
+        return [(int(run), float(when), int(pid)) for run, when, pid in whole]
+
+
+def _below(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.children(recursive=True)
+    return []
 
 
 def outliving(processes, seconds=30):
@@ -181,17 +187,15 @@ def fault_campaign(folder, kills, seed, store=None):
 
 def _count_repeats(trial, found):
     calls = trial.calls()
-    runs = [run for run, _ in calls]
+    runs = [run for run, *_ in calls]
     found.repeated = len(runs) - len(set(runs))
     found.committed_then_repeated = len(
         {run for done, length in trial.marks for run in done.intersection(runs[length:])}
     )
-    ended = {}
-    for run, when in calls:
-        # The first kill after a run's end is the earliest that can have lost it.
-        kills = [kill for kill in trial.kill_times if ended.get(run, when) < kill < when]
-        found.oldest_lost = max(found.oldest_lost, kills[0] - ended[run] if kills else 0)
-        ended[run] = when
+    last = {run: position for position, run in enumerate(runs)}
+    lost = [call for position, call in enumerate(calls) if position < last[call[0]]]
+    ages = [trial.killed_at.get(pid, when) - when for _, when, pid in lost]
+    found.oldest_lost = max([0.0, *ages])
 
 
 def main():
