@@ -111,7 +111,7 @@ def _pick(choice: _Choice, singles: Sequence[Subset], others: Sequence[Subset]) 
         picks = [result.method[singles[0]]]
     result.notes.append(f"auto picked {', and '.join(picks)}.")
     used = [choice.candidates[name] for name in dict.fromkeys(result.method.values())]
-    result.fitted = used[0].fitted
+    result.fitted, result.fitted_on = used[0].fitted, used[0].fitted_on
     for each in used:
         result.notes += each.notes
         result.warnings += each.warnings

@@ -13,6 +13,7 @@ from gosa_dist._analysis.cautions import dominant_runs, unseen_values
 from gosa_dist._analysis.estimate import Estimate, Request, Subset
 from gosa_dist._analysis.gaps import check_gaps
 from gosa_dist._analysis.goals import hold_goals, parse_goals, too_few
+from gosa_dist._analysis.repeats import without_repeats
 from gosa_dist._analysis.result import complements, to_dataset
 from gosa_dist._analysis.runs import Runs
 from gosa_dist._contrasts import Contrast
@@ -38,12 +39,13 @@ def indices(
     if seed is not None and not (isinstance(seed, Integral) and seed >= 0):
         raise InputError(f"A seed must be a whole number from 0 up, not {seed!r}.")
     gaps = check_gaps(runs, method, allow_failed)
+    runs, repeats = without_repeats(runs)
     held, y = hold_goals(runs, contrasts, method in NESTED, scheduler)
     request = Request(
         runs, held, _subsets(runs), int(runs.seed if seed is None else seed), scheduler
     )
     estimates = _estimate(request, method)
-    unseen = unseen_values(runs, scheduler)
+    unseen = repeats + unseen_values(runs, scheduler)
     for message in gaps + unseen:
         warnings.warn(message, GosaWarning, stacklevel=3)
     for goal, estimate in zip(held, estimates, strict=True):

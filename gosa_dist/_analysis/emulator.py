@@ -154,6 +154,7 @@ class Emulator:
             index[:] = np.where(lost, other, np.where(poor, both, index))
         overall = float(unexplained[defined].mean()) if defined.any() else 0.0
         outcome = Outcome(result, overall, bool(poor.sum() <= defined.sum() / 10), sparse)
+        result.fitted_on = len(self.y) / max(overall, 0.01)
         if poor.any():
             result.warnings.append(_misfit(unexplained, int(poor.sum())))
         if lost.any():

@@ -13,9 +13,14 @@ _COMPARED = 64  # inputs whose pairs are tested for evenness
 
 
 def shuffled(x: Floats, y: Floats, seed: int) -> tuple[Floats, Floats]:
-    """Return the runs in a random order that their own order, units and offsets do not change."""
-    order = _sorted(x, y)[np.random.default_rng(seed).permutation(len(x))]
+    """Return the runs in the order of `shuffle`."""
+    order = shuffle(x, y, seed)
     return np.asfortranarray(x.take(order, 0)), np.asfortranarray(y.take(order, 0))
+
+
+def shuffle(x: Floats, y: Floats, seed: int) -> Ints:
+    """Return a random order that the runs' own order, units and offsets do not change."""
+    return _sorted(x, y)[np.random.default_rng(seed).permutation(len(x))]
 
 
 def _sorted(x: Floats, y: Floats) -> Ints:
