@@ -2,7 +2,7 @@
 
     python -m benchmarks.accuracy [--seeds N] [--only SECTION]... [--cache DIR] [--plot FILE]
 
-Everything takes about half an hour on one core. The exit status is 1 if a target is missed.
+Everything takes about 45 minutes on one core. The exit status is 1 if a target is missed.
 """
 
 import argparse
@@ -43,6 +43,7 @@ CURVES = {
     "SciPy sobol_indices": (256, 1024, 4096, 16_384, 65_536),
     "OpenTURNS chaos": (256, 1024, 4096),
 }
+PLOT_SEEDS = 5
 FLOOR_LEVELS = (0.1, 0.5, 0.99)
 
 
@@ -101,7 +102,10 @@ def errors(trials):
 
 
 def intervals(trials):
-    """How often intervals hold the true value, and their mean half-width over the error."""
+    """How often intervals hold the true value, and their mean half-width over the error.
+
+    Each cell has those two figures, and then the root mean square error.
+    """
     met = True
     for method, runs in (*TARGETS, ("emulator", 256), ("emulator total", 256)):
         total = method.endswith("total")
@@ -198,7 +202,7 @@ def main():
         trials.folder.mkdir(parents=True, exist_ok=True)
         for name in options.only or [*SECTIONS, "plot"]:
             if name == "plot":
-                plot(trials, options.plot)
+                plot(Trials(min(trials.seeds, PLOT_SEEDS), trials.folder), options.plot)
                 continue
             print(f"\n## {SECTIONS[name].__doc__}", flush=True)
             if not SECTIONS[name](trials):
