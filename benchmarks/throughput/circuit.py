@@ -14,7 +14,7 @@ def measure(folder):
     if not shutil.which("ngspice"):
         return "ngspice is not installed"
     lines = []
-    for runs in (1024, 8192):
+    for runs in (1024, 4096):
         campaign = gosa.Campaign.from_study(EXAMPLE / "study.toml", folder / f"{runs}.zarr")
         if runs > campaign.design.n1:
             campaign = gosa.Campaign.open(campaign.store).extend(n1=runs)

@@ -4,7 +4,7 @@ import math
 
 from gosa_dist._models.batch import Outcome
 
-_AIM = 0.4  # seconds of work in a batch
+_AIM = 1.0  # seconds of work in a batch
 _LEAST = 0.05  # seconds below which a task costs more than it gives
 _VALUES = 2**19  # in a batch's inputs, or its outputs
 _RUNS = 2**16

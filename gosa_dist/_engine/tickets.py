@@ -5,7 +5,7 @@ from typing import Any, Literal, Protocol
 
 from gosa_dist._models.batch import Batch, Outcome
 
-BUDGET = 0.55
+BUDGET = 1.3
 """Seconds after which a batch starts no further run, and returns the rest."""
 
 
