@@ -29,8 +29,8 @@ def settle_on(pace, cost, waiting=10**9):
     return size
 
 
-@pytest.mark.parametrize(("seconds", "size"), [(3600, 1), (0.3, 1), (0.001, 400), (1e-9, 2**16)])
-def test_a_batch_is_a_fraction_of_a_second_or_one_run(seconds, size):
+@pytest.mark.parametrize(("seconds", "size"), [(3600, 1), (0.6, 1), (0.001, 1000), (1e-9, 2**16)])
+def test_a_batch_is_a_second_of_work_or_one_run(seconds, size):
     assert settle_on(Pace(2, False), lambda n: n * seconds) == pytest.approx(size, rel=0.01)
 
 
