@@ -102,11 +102,9 @@ def errors(trials):
 
 
 def intervals(trials):
-    """How often intervals hold the true value, and their mean half-width over the error.
-
-    Each cell has those two figures, and then the root mean square error.
-    """
+    """How often intervals hold the true value, and their mean half-width over the error."""
     met = True
+    print("Each cell has those two figures, and then the root mean square error.")
     for method, runs in (*TARGETS, ("emulator", 256), ("emulator total", 256)):
         total = method.endswith("total")
         models = [m for m in STANDARD + AWKWARD if not (total and (m.hidden or m.d in (2, 20)))]
@@ -204,7 +202,7 @@ def main():
             if name == "plot":
                 plot(Trials(min(trials.seeds, PLOT_SEEDS), trials.folder), options.plot)
                 continue
-            print(f"\n## {SECTIONS[name].__doc__}", flush=True)
+            print(f"\n## {SECTIONS[name].__doc__.splitlines()[0]}", flush=True)
             if not SECTIONS[name](trials):
                 missed.append(name)
     print(f"\nMissed a target: {', '.join(missed)}." if missed else "\nNo target was missed.")

@@ -66,21 +66,27 @@ def salib_rbd_fast(model, runs, seed):
 def openturns_chaos(model, runs, seed):
     """Polynomial chaos on Sobol' points, with its default basis.
 
-    Its selection of terms is on up to 256 runs, which need it. On 4,096 it takes minutes a fit.
+    Its selection of terms is on for few runs or few inputs. Otherwise it takes minutes a fit,
+    and the full basis is fitted on the unit cube: on an unbounded input it would be far off.
     """
     import openturns as ot
 
     ot.Log.Show(ot.Log.NONE)
-    ot.ResourceMap.SetAsBool("FunctionalChaosAlgorithm-Sparse", runs <= 256)
+    sparse = runs <= 256 or model.d < 4
+    ot.ResourceMap.SetAsBool("FunctionalChaosAlgorithm-Sparse", sparse)
     families = {
         "uniform": lambda each: ot.Uniform(*each.support()),
         "expon": lambda each: ot.Exponential(1 / each.mean()),
         "gumbel_r": lambda each: ot.Gumbel(each.args[1], each.args[0]),
         "triang": lambda each: ot.Triangular(each.support()[0], each.mean(), each.support()[1]),
     }
-    joint = ot.JointDistribution([families[each.dist.name](each) for each in model.distributions])
-    x = model.quantiles(qmc.Sobol(model.d, rng=seed).random(runs))
-    chaos = ot.FunctionalChaosAlgorithm(ot.Sample(x), ot.Sample(model.function(x)[:, None]), joint)
+    u = qmc.Sobol(model.d, rng=seed).random(runs)
+    x, marginals = model.quantiles(u), [families[e.dist.name](e) for e in model.distributions]
+    chaos = ot.FunctionalChaosAlgorithm(
+        ot.Sample(x if sparse else u),
+        ot.Sample(model.function(x)[:, None]),
+        ot.JointDistribution(marginals if sparse else [ot.Uniform(0, 1)] * model.d),
+    )
     chaos.run()
     result = ot.FunctionalChaosSobolIndices(chaos.getResult())
     return _mean_only(model, [result.getSobolIndex(k) for k in range(model.d)])
