@@ -48,18 +48,19 @@ def trivial(folder, runs=1_000_000, tasks=5000):
 
 def short(folder, runs=1200):
     study = campaign(folder, models.sleep_briefly, {"a": UNIT}, runs)
-    ours, theirs = (_busy(*times) for times in _both(study, models.sleep_briefly, 2))
+    ours, theirs = (_busy(*times, 2) for times in _both(study, models.sleep_briefly, 2))
     return f"workers busy {ours:.1%} after start-up, against {theirs:.1%} (target: 97%)"
 
 
 def uneven(folder, runs=2000, slots=64):
     seconds = {"seconds": {"dist": "uniform", "low": 0.2, "high": 5}}
-    study = campaign(folder, models.sleep, seconds, runs)
-    ours, theirs = (
-        (end - start).sum() / slots / (end.max() - start.min())
-        for start, end in _both(study, models.sleep, slots)
+    both = _both(campaign(folder, models.sleep, seconds, runs), models.sleep, slots)
+    ours, theirs = ((end - start).sum() / slots / (end.max() - start.min()) for start, end in both)
+    later = _busy(*both[0], slots)
+    return (
+        f"{ours:.1%} of a perfect schedule from the first run, against {theirs:.1%} "
+        f"(target: 95%); {later:.1%} from when every slot has started"
     )
-    return f"{ours:.1%} of a perfect schedule, against {theirs:.1%} (target: 95%)"
 
 
 def _both(study, model, slots):
@@ -74,9 +75,10 @@ def _both(study, model, slots):
     ]
 
 
-def _busy(start, end):
-    """Return the share of two workers' time spent in runs, from when both first had one."""
-    order = np.argsort(start)
-    start, end = start[order], end[order]
-    since = start[1:][start[1:] < end[:-1]][0]
-    return np.clip(end - np.maximum(start, since), 0, None).sum() / 2 / (end.max() - since)
+def _busy(start, end, slots):
+    """Return the share of the slots' time spent in runs, from when all first had one."""
+    start, end = np.sort(start), np.sort(end)
+    under_way = np.arange(1, len(start) + 1) - np.searchsorted(end, start)
+    since = start[under_way >= slots][0]
+    work = (np.maximum(end, since) - np.maximum(start, since)).sum()
+    return work / slots / (end[-1] - since)
