@@ -1,6 +1,7 @@
 """Growing a campaign until every interval is narrow enough."""
 
 import math
+import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -16,6 +17,8 @@ from gosa_dist._study import Design
 
 _KINDS = ("first_order", "total_order", "group_index")
 _NESTED = ("nested", "paper")
+# Warnings under which a narrow interval proves nothing, and that a larger sample can lift.
+_NEEDS_RUNS = re.compile(r"runs of the sample, so trust|runs? carr(y|ies) \d+%|No finished run")
 _FACTORS = np.linspace(2, 1.1, 10)
 
 
@@ -83,8 +86,7 @@ class Precision:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", GosaWarning)
             widths = list(self._widths(store))
-        widest, what, _ = max(widths)
-        state = f"{what} is undefined" if math.isinf(widest) else f"{what} has ±{widest:.3g}"
+        widest, state, _ = max(widths)
         runs = store.layout.total
         if widest < self.half_width:
             tell(f"The precision {self.half_width:g} is reached with {runs:,} runs: {state}.")
@@ -104,13 +106,16 @@ class Precision:
         return design
 
     def _widths(self, store: Store) -> Iterator[tuple[float, str, str]]:
-        """Yield each index's half-width (infinite if undefined), its name, and its method."""
+        """Yield each index's half-width (infinite if unknown), that in words, and its method."""
         from gosa_dist._campaign.reading import read_indices
 
         for output in store.layout.outputs:
             result = read_indices(
                 store, self.goals, output, method=self.method, allow_failed=self.allow_failed
             )
+            for label, warning in zip(result.goal.values, result.warning.values, strict=True):
+                if _NEEDS_RUNS.search(warning):
+                    yield math.inf, f"{label} of {output} rests on too few runs", "sample"
             for kind in filter(result.__contains__, _KINDS):
                 half = ((result[f"{kind}_high"] - result[f"{kind}_low"]) / 2).values
                 # A component that never varies, such as the start of a time series, has none.
@@ -121,7 +126,9 @@ class Precision:
                 )
                 for (goal, k), width in np.ndenumerate(np.nan_to_num(half, nan=math.inf)):
                     what = f"{kind.replace('_', ' ')} of {names[k]} for {output}"
-                    yield width, f"the {what}, {result.goal.values[goal]},", str(methods[goal, k])
+                    how = "is undefined" if math.isinf(width) else f"has ±{width:.3g}"
+                    state = f"the {what}, {result.goal.values[goal]}, {how}"
+                    yield width, state, str(methods[goal, k])
 
     def _larger(self, design: Design, names: Sequence[str], methods: list[str]) -> Design | None:
         """Double what the wide intervals rest on, or grow it as far as the budget allows."""

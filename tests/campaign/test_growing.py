@@ -168,6 +168,12 @@ def test_precision_grows_the_points_for_nested_and_says_when_the_budget_ends(tmp
     assert 900 < status.done <= 1000 and campaign.design.n1 == 64
 
 
+def test_precision_is_not_reached_while_too_few_runs_carry_the_goal(tmp_path):
+    campaign = make(tmp_path / "s.zarr")
+    status = run(campaign, precision=0.9, max_runs=10_000, goals="quantile:0.99", method="sample")
+    assert status.done == 1024  # the first doubling with ten runs in the tail
+
+
 def test_precision_is_checked_before_any_run(tmp_path):
     campaign = make(tmp_path / "s.zarr")
     for options, message in [
