@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from gosa_dist._analysis.estimate import Goal, compute
-from gosa_dist._analysis.runs import Floats, Runs
+from gosa_dist._analysis.runs import Floats, Runs, is_done
 from gosa_dist._columns import Column
 
 _ENOUGH = 40  # runs, below which a few always carry most of a loss
@@ -20,7 +20,7 @@ def unseen_values(runs: Runs, scheduler: Any) -> list[str]:
         if not unseen:
             break
         x, y = compute(scheduler, runs.x[rows][:, list(unseen)], runs.y[rows])
-        x = x[np.isfinite(y.reshape(len(y), -1)).all(axis=1)]
+        x = x[is_done(y)]
         for k, seen in zip(list(unseen), map(np.unique, x.T), strict=True):
             unseen[k] = np.setdiff1d(unseen[k], seen)
             if not len(unseen[k]) or (len(seen) > 1 and runs.columns[k].kind != "category"):

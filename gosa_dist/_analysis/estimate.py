@@ -8,7 +8,7 @@ from typing import Any
 import dask
 import numpy as np
 
-from gosa_dist._analysis.runs import Floats, Runs
+from gosa_dist._analysis.runs import Floats, Runs, is_done
 from gosa_dist._contrasts import Contrast, Held
 
 Subset = tuple[int, ...]
@@ -51,7 +51,7 @@ class Request:
         """x (n, d) and y (n, component) of the sample's runs that are done, in memory."""
         x, y = self.compute(self.runs.x, self.runs.y)
         y = y.reshape(len(y), -1)
-        done = np.isfinite(y).all(axis=1)
+        done = is_done(y)
         return (x, y) if done.all() else (x[done], y[done])
 
     def compute(self, *graphs: Any) -> tuple[Any, ...]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from gosa_dist._analysis.estimate import Goal, compute
 from gosa_dist._analysis.reducer import PILOT, blocks, pool
-from gosa_dist._analysis.runs import Floats, Runs
+from gosa_dist._analysis.runs import Floats, Runs, is_done
 from gosa_dist._contrasts import Contrast, Held, NoRisk, Undefined, parse_goal
 from gosa_dist._errors import GosaError, InputError
 
@@ -40,7 +40,7 @@ def hold_goals(
     """
     (y,) = compute(scheduler, runs.y[:PILOT] if nested else runs.y)
     y = np.asarray(y, float).reshape(len(y), -1)
-    y = y[np.isfinite(y).all(axis=1)]
+    y = y[is_done(y)]
     if len(y) < 2:
         raise GosaError(f"Indices need at least 2 runs with a finite {runs.output!r}.")
     tried = [[_hold(contrast, column) for column in y.T] for contrast in contrasts]

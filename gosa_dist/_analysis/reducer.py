@@ -13,7 +13,7 @@ import dask.array as da
 import numpy as np
 
 from gosa_dist._analysis.estimate import Subset, compute
-from gosa_dist._analysis.runs import Conditional, Floats, Ints, Runs
+from gosa_dist._analysis.runs import Conditional, Floats, Ints, Runs, is_done
 
 PILOT = 2**18
 """Runs that are enough to fix a goal's units and to fit its unconditional feature."""
@@ -107,7 +107,7 @@ class Pool:
     @property
     def done(self) -> Floats:
         """The outputs of the runs that did not fail."""
-        return self.y[np.isfinite(self.y).all(axis=1)]
+        return self.y[is_done(self.y)]
 
 
 def pool(runs: Runs, found: Mapping[Subset, Block], scheduler: Any) -> Pool:

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from gosa_dist._analysis.layout import shuffle
-from gosa_dist._analysis.runs import Floats, Ints, Runs
+from gosa_dist._analysis.runs import Floats, Ints, Runs, is_done
 from gosa_dist._errors import InputError
 
 _LEVELS = 8  # distinct values from which an input may be continuous
@@ -25,7 +25,7 @@ def without_repeats(runs: Runs) -> tuple[Runs, list[str]]:
     if runs.sampler is not None:
         return runs, []
     x, y = np.asarray(runs.x), np.asarray(runs.y)
-    done = np.isfinite(y.reshape(len(y), -1)).all(axis=1)
+    done = is_done(y)
     rows = np.flatnonzero(done)
     kept = rows[_distinct(x[done], y[done].reshape(len(rows), -1))]
     if len(kept) == len(rows):

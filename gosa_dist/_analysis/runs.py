@@ -65,3 +65,8 @@ class Runs:
     possible: Mapping[int, Floats] = field(default_factory=dict)
     """By position, values that a discrete input can take: all of a category's."""
     seed: int = 0
+
+
+def is_done(y: Floats) -> NDArray[np.bool_]:
+    """(run[, component]) -> (run,): whether each run has all its numbers."""
+    return np.asarray(np.isfinite(y).all(axis=tuple(range(1, y.ndim))))

@@ -14,7 +14,7 @@ from gosa_dist._campaign.campaign import Campaign
 from gosa_dist._campaign.changes import reconcile, with_stored_outputs
 from gosa_dist._campaign.precision import Precision
 from gosa_dist._campaign.records import stored_design
-from gosa_dist._engine.clusters import Cluster, choose_cluster
+from gosa_dist._engine.clusters import Cluster, anchored, choose_cluster
 from gosa_dist._engine.clusters.batch.commands import Refused
 from gosa_dist._engine.clusters.batch.settings import Batch
 from gosa_dist._errors import GosaError, InputError
@@ -38,10 +38,8 @@ class Detached:
 
 def detach(path: Path, store: str | None, as_job: bool, options: Mapping[str, Any]) -> Detached:
     """Check all that can be checked here, then start `gosa run` with these options."""
-    study, options = Study.load(path), dict(options)
+    study, options = Study.load(path), {**options, "cluster": anchored(options["cluster"])}
     assert study.path
-    if str(options["cluster"]).endswith((".toml", ".json")):
-        options["cluster"] = os.path.abspath(os.path.expanduser(options["cluster"]))
     cluster = choose_cluster(
         options["cluster"], study.cluster, study.path.parent, options["workers"]
     )

@@ -12,7 +12,8 @@ _THRIFTY = {
 
 def settings(dashboard: bool = False) -> dict[str, Any]:
     """Without a dashboard, serve no page, and leave to the runs the CPU that would feed one."""
-    closed: dict[str, Any] = {
-        f"distributed.{role}.http.routes": [] for role in ("scheduler", "worker")
-    }
-    return {} if dashboard else closed | _THRIFTY
+    return {} if dashboard else no_pages() | _THRIFTY
+
+
+def no_pages() -> dict[str, Any]:
+    return {f"distributed.{role}.http.routes": [] for role in ("scheduler", "worker")}

@@ -15,6 +15,7 @@ from gosa_dist._service.folder import Folder
 from gosa_dist._service.supervisor import Supervisor
 from gosa_dist._service.wire import describe_error
 from gosa_dist._status import Status
+from gosa_dist._store import lease
 from gosa_dist._store.store import Store, open_blobs
 
 _FRESH = 0.5  # seconds for which the counts of a running campaign are reused
@@ -110,7 +111,7 @@ def read_facts(path: Path, verify: bool | None) -> Facts:
 
 def _last_written(store: Path) -> int | None:
     """Every writer takes the lease, and so changes its folder."""
-    for path in (store / "_gosa" / "lease", store):  # a downloaded copy has no lease
+    for path in (store / lease.FOLDER, store):  # a downloaded copy has no lease
         with suppress(OSError):
             return os.stat(path).st_mtime_ns
     return None

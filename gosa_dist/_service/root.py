@@ -5,12 +5,14 @@ import re
 import secrets
 import shutil
 import socket
+from contextlib import suppress
 from pathlib import Path
 
 from gosa_dist._errors import GosaError, InputError
 from gosa_dist._service import limits
 from gosa_dist._service.folder import Folder, try_lock
 from gosa_dist._service.wire import Refusal
+from gosa_dist._store.local import sync_folder
 
 
 class Root:
@@ -61,13 +63,8 @@ class Root:
     def admit(self, staged: Path, id: str) -> Folder:
         """Make a whole campaign appear at once, and for good."""
         staged.rename(self.campaigns / id)
-        handle = os.open(self.campaigns, os.O_RDONLY)
-        try:
-            os.fsync(handle)
-        except OSError:  # some network file systems cannot sync a folder
-            pass
-        finally:
-            os.close(handle)
+        with suppress(OSError):  # the campaign is there by now, so the submit must not fail
+            sync_folder(self.campaigns)
         return self.get(id)
 
     def _lock(self) -> None:

@@ -3,7 +3,6 @@
 import asyncio
 import ipaddress
 import logging
-import os
 import signal
 import socket
 import ssl
@@ -12,7 +11,7 @@ from dataclasses import replace
 
 import uvicorn
 
-from gosa_dist._engine.clusters import choose_cluster
+from gosa_dist._engine.clusters import anchored, choose_cluster
 from gosa_dist._errors import GosaError, InputError
 from gosa_dist._service.access import take_token
 from gosa_dist._service.app import make_app
@@ -28,8 +27,7 @@ def serve(settings: Settings) -> None:
     logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%Y-%m-%d %H:%M:%S")
     _log.setLevel(logging.INFO)
     _check_tls(settings)
-    if settings.cluster and settings.cluster.endswith((".toml", ".json")):
-        settings = replace(settings, cluster=os.path.abspath(os.path.expanduser(settings.cluster)))
+    settings = replace(settings, cluster=anchored(settings.cluster))
     cluster = choose_cluster(settings.cluster, {}, None, settings.workers)
     root = Root(settings.root)
     listener = _listen(settings)

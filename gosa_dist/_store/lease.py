@@ -21,7 +21,7 @@ from gosa_dist._store.blobs import Blobs, StorageError
 LIFETIME = 60.0
 """Seconds after its last renewal at which a lease expires."""
 
-_FOLDER = "_gosa/lease"
+FOLDER = "_gosa/lease"
 _held: set[str] = set()
 
 
@@ -86,7 +86,7 @@ class Lease:
             if not blobs.create(_key(self._number), _dump(self._holder)):
                 raise Busy(f"Another driver has just taken {blobs.url}. Wait for it to end.")
             self.check()
-            for key in blobs.keys(_FOLDER):
+            for key in blobs.keys(FOLDER):
                 if key < _key(self._number):
                     blobs.delete(key)
         except BaseException:
@@ -155,11 +155,11 @@ def _belongs_to_another(pid: int) -> bool:
 
 
 def _key(number: int) -> str:
-    return f"{_FOLDER}/{number:09}"
+    return f"{FOLDER}/{number:09}"
 
 
 def _newest(blobs: Blobs) -> int:
-    names = (key.rpartition("/")[2] for key in blobs.keys(_FOLDER))
+    names = (key.rpartition("/")[2] for key in blobs.keys(FOLDER))
     return max((int(name) for name in names if name.isdecimal()), default=0)
 
 

@@ -73,7 +73,7 @@ class LocalBlobs(Blobs):
                 yield staged
             finally:
                 staged.unlink(missing_ok=True)
-            _sync_folder(folder)
+            sync_folder(folder)
 
     @contextmanager
     def _faults(self, verb: str, key: str) -> Iterator[None]:
@@ -114,10 +114,10 @@ def _make_folder(folder: Path) -> None:
     if not folder.is_dir():
         _make_folder(folder.parent)
         folder.mkdir(exist_ok=True)
-        _sync_folder(folder.parent)
+        sync_folder(folder.parent)
 
 
-def _sync_folder(folder: Path) -> None:
+def sync_folder(folder: Path) -> None:
     try:
         handle = os.open(folder, os.O_RDONLY)
         try:

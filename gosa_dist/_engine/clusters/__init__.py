@@ -15,7 +15,7 @@ from gosa_dist._engine.clusters.serial import Serial
 from gosa_dist._errors import InputError, suggest
 from gosa_dist._study.files import read_toml
 
-__all__ = ["Cluster", "Pool", "Serial", "choose_cluster", "read_cluster"]
+__all__ = ["Cluster", "Pool", "Serial", "anchored", "choose_cluster", "read_cluster"]
 
 KINDS: dict[str, type[Cluster]] = {
     "local": Local,
@@ -73,6 +73,13 @@ def choose_cluster(
             f"or a dict of the [cluster] keys, not {given!r:.80}."
         )
     return read_cluster(table if workers is None else {**table, "workers": workers}, folder)
+
+
+def anchored(name: str | None) -> str | None:
+    """Return a value of `--cluster` that means the same from any working folder."""
+    if name and name.endswith((".toml", ".json")):
+        return os.path.abspath(os.path.expanduser(name))
+    return name
 
 
 def _named(

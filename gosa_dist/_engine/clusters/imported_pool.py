@@ -11,6 +11,7 @@ from typing import Any
 import dask
 from distributed import Client, LocalCluster, Security, SpecCluster
 
+from gosa_dist._engine import tuning
 from gosa_dist._engine.clusters.base import Pool
 from gosa_dist._engine.clusters.imported import Imported, is_ssh, parameters
 from gosa_dist._engine.clusters.ssh import share_keys
@@ -53,8 +54,7 @@ class ImportedPool(Pool):
         comm = copy.deepcopy(dask.config.get("distributed.comm"))
         stack.enter_context(dask.config.set({"distributed.comm": comm}))
         if not _asks_for_dashboard(options):
-            for role in ("scheduler", "worker"):
-                stack.enter_context(dask.config.set({f"distributed.{role}.http.routes": []}))
+            stack.enter_context(dask.config.set(tuning.no_pages()))
         _close_dashboards(factory, options)
         if self._settings.tls:
             _secure(factory, options, stack, folder)
