@@ -151,14 +151,17 @@ class Driver:
 
     def _tend(self) -> None:
         now, tally, seconds = time.monotonic(), self._tally, self._pace.seconds
-        if self._runner is None or now - self._tended < _TICK:
+        if self._runner is None:
             return
         slots = self._runner.slots
+        known = seconds is not None and slots
+        # The first estimate does not wait: a serial runner's next run may hold this thread up.
+        if now - self._tended < _TICK and not (known and tally.seconds_left is None):
+            return
         self._slot_seconds += slots * (now - self._tended) * bool(self._ended)
         self._tended = now
         tally.note = self._runner.tend(tally.left, seconds)
         if seconds is not None and seconds < _TICK and self._ended:
             # For short runs, the overhead around them counts too.
             seconds = max(seconds, self._slot_seconds / self._ended)
-        known = seconds is not None and slots
         tally.seconds_left = (seconds or 0) * -(-tally.left // slots) if known else None
