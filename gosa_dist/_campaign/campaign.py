@@ -163,11 +163,12 @@ class Campaign:
         from gosa_dist._engine.progress import Display
 
         aim = Precision.asked(precision, max_runs, goals, method, allow_failed)
+        flags = running.resume_flags(cluster, workers, aim, goals, method, allow_failed)
         running.run(
             self._blobs,
             self._study or self._model,
             running.cluster_for(self._blobs, self._study, cluster, workers),
-            Display(progress, running.resume_flags(cluster, workers, precision, max_runs, goals)),
+            Display(progress, flags),
             retry_failed=retry_failed,
             allow_model_change=allow_model_change,
             precision=aim,

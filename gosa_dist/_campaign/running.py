@@ -48,15 +48,17 @@ def cluster_for(blobs: Blobs, study: Study | None, given: Any, workers: int | No
 
 
 def resume_flags(
-    cluster: Any, workers: int | None, precision: float | None, max_runs: int | None, goals: Any
+    cluster: Any, workers: int | None, aim: Precision | None, goals: Any, method: str, allow: bool
 ) -> list[str]:
     """Return the flags of those arguments of `Campaign.run` that a command line can repeat."""
     named = isinstance(cluster, str | os.PathLike)
     pairs = [("--cluster", cluster if named else None), ("--workers", workers)]
-    pairs += [("--precision", precision), ("--max-runs", max_runs)]
+    pairs += [("--precision", aim.half_width), ("--max-runs", aim.max_runs)] if aim else []
+    pairs += [("--method", None if method == "auto" else method)]
     texts = goals if isinstance(goals, list | tuple) else [goals]
     pairs += [("--goal", goal) for goal in texts if isinstance(goal, str)]
-    return [str(word) for pair in pairs if pair[1] is not None for word in pair]
+    words = [str(word) for pair in pairs if pair[1] is not None for word in pair]
+    return words + ["--allow-failed"] * bool(allow)
 
 
 def run(

@@ -59,7 +59,8 @@ def test_a_campaign_on_s3_is_killed_and_resumed(s3_store, tmp_path):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupt_commits_stops_the_simulators_and_says_how_to_resume(tmp_path, number):
-    with driver("run", hanging_study(tmp_path), cwd=tmp_path, start_new_session=True) as process:
+    study, flags = hanging_study(tmp_path), ["--method", "sample", "--allow-failed"]
+    with driver("run", study, *flags, cwd=tmp_path, start_new_session=True) as process:
         children = simulators(tmp_path)
         campaign = gosa.Campaign.open(tmp_path / "study.zarr")
         assert campaign.status().state == "running"
@@ -69,7 +70,8 @@ def test_an_interrupt_commits_stops_the_simulators_and_says_how_to_resume(tmp_pa
         assert process.wait(60) == 130
     assert not outliving(children, 0)
     log = (tmp_path / "driver.log").read_text()
-    assert f"gosa resume {tmp_path / 'study.zarr'}" in log and "Traceback" not in log
+    assert f"gosa resume {tmp_path / 'study.zarr'} {' '.join(flags)}" in log
+    assert "Traceback" not in log
     finished = {run for run in calls(tmp_path) if run < 20}
     assert assert_resumes_without_repeats(tmp_path) == finished
 
