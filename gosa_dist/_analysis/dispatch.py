@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from gosa_dist._analysis.cautions import dominant_runs, unseen_values
+from gosa_dist._analysis.designs import no_sample
 from gosa_dist._analysis.estimate import Estimate, Request, Subset
 from gosa_dist._analysis.gaps import check_gaps
 from gosa_dist._analysis.goals import hold_goals, parse_goals, too_few
@@ -39,13 +40,14 @@ def indices(
     if seed is not None and not (isinstance(seed, Integral) and seed >= 0):
         raise InputError(f"A seed must be a whole number from 0 up, not {seed!r}.")
     gaps = check_gaps(runs, method, allow_failed)
+    design = no_sample(runs)
     runs, repeats = without_repeats(runs)
     held, y = hold_goals(runs, contrasts, method in NESTED, scheduler)
     request = Request(
         runs, held, _subsets(runs), int(runs.seed if seed is None else seed), scheduler
     )
     estimates = _estimate(request, method)
-    unseen = repeats + unseen_values(runs, scheduler)
+    unseen = design + repeats + unseen_values(runs, scheduler)
     for message in gaps + unseen:
         warnings.warn(message, GosaWarning, stacklevel=3)
     for goal, estimate in zip(held, estimates, strict=True):

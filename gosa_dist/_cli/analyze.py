@@ -47,6 +47,7 @@ def analyze(
 ) -> None:
     """Print the indices of a table of runs that were made elsewhere."""
     from gosa_dist._analysis import indices, runs_from_table
+    from gosa_dist._analysis.designs import dependent_columns
     from gosa_dist._tables import read_table
 
     found = read_table(
@@ -63,8 +64,10 @@ def analyze(
         say(note)
     groups = [[name.strip() for name in names.split(",")] for names in group or ()]
     results = []
-    for name, y in found.y.items():
+    for at, (name, y) in enumerate(found.y.items()):
         runs = runs_from_table(found.x, y, output=name, groups=groups, total=total)
+        if at == 0 and not inputs and (which := dependent_columns(runs)):
+            say(f"In this table, {which}. If one is an output, leave it out with --ignore.")
         if runs.dim:
             runs = replace(runs, dim=y.columns.name)
         results.append(indices(runs, goal or ["mean"], method=method, allow_failed=allow_failed))

@@ -69,3 +69,10 @@ def test_a_bad_option_is_bad_input(analyze, options, message):
     refused = analyze(RUNS[:20], "--output", "y", *options)
     assert refused.exit_code == 2
     assert message in refused.stderr
+
+
+def test_a_second_output_among_the_inputs_is_pointed_out(analyze):
+    runs = RUNS.assign(cost=RUNS["a"] ** 2)
+    assert "'a' and 'cost' depend on each other" in analyze(runs, "--output", "y").stderr
+    for settled in (["--ignore", "cost"], ["--output", "cost"], ["--input", "a,cost"]):
+        assert "depend on" not in analyze(runs, "--output", "y", *settled).stderr
