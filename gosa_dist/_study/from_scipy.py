@@ -1,4 +1,9 @@
-"""SciPy's distribution objects as tables of plain data, which a store can hold."""
+"""SciPy's distribution objects as tables of plain data, which a store can hold.
+
+SciPy has no public way to ask for a histogram's edges, for the distribution inside a transformed
+one, or for the family behind `make_distribution`. Those are read from private attributes, because
+a name is exact and a table is not. Where they are missing, the distribution is tabulated.
+"""
 
 import math
 from typing import Any
@@ -69,9 +74,7 @@ def _classic(frozen: Any) -> dict[str, Any] | None:
 def _is_scipys(family: Any) -> bool:
     """Tell SciPy's own distribution from a subclass or a namesake."""
     known = scipy_family(getattr(family, "name", ""))
-    return type(family) is type(known) and all(
-        family._ctor_param.get(end) in (None, getattr(known, end)) for end in "ab"
-    )
+    return type(family) is type(known) and (family.a, family.b) == (known.a, known.b)
 
 
 def _newer(thing: Any) -> dict[str, Any] | None:
@@ -98,7 +101,7 @@ def _newer(thing: Any) -> dict[str, Any] | None:
     if kind == "TruncatedDistribution":
         return inner | {"truncate": [*map(plain, thing.support())]}
     if kind == "ShiftedScaledDistribution":
-        shift, factor = (thing._parameters[key] for key in ("loc", "scale"))
+        shift, factor = thing.loc, thing.scale
         if factor > 0:
             ends = [shift + factor * low, shift + factor * high]
             return inner | {"loc": shift + factor * loc, "scale": factor * scale, "truncate": ends}

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gosa_dist._errors import InputError
+from gosa_dist._study.sobol import direction_numbers
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -45,10 +46,7 @@ class Points:
         key = hashlib.blake2b(str(int(seed)).encode(), digest_size=16).hexdigest()
         if sampler == "random":
             return cls(d, key, None)
-        from scipy.stats import qmc
-
-        # SciPy's public route to direction number k is to step through 2**k points.
-        return cls(d, key, qmc.Sobol(d, scramble=False, bits=_BITS)._sv.tolist())
+        return cls(d, key, direction_numbers(d, _BITS))
 
     def record(self) -> dict[str, Any]:
         """Return plain JSON that fixes every point, whatever NumPy or SciPy is installed."""
