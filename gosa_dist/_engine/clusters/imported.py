@@ -1,7 +1,6 @@
 """Any Dask cluster class, by its import path."""
 
 import importlib
-import inspect
 import os
 import re
 from collections.abc import Callable, Iterator
@@ -11,6 +10,7 @@ from typing import Any, Literal
 from pydantic import Field, field_validator
 
 from gosa_dist._engine.clusters.base import Cluster, Pool
+from gosa_dist._engine.clusters.factories import is_ssh, parameters
 from gosa_dist._engine.clusters.importing import signals_kept
 from gosa_dist._errors import InputError, suggest
 
@@ -104,27 +104,6 @@ class Imported(Cluster):
         if not found:
             return text
         return re.sub("|".join(map(re.escape, found)), lambda m: f"<{forms[m[0]]}>", text)
-
-
-def is_ssh(factory: Callable[..., Any]) -> bool:
-    return factory.__module__ == "distributed.deploy.ssh"
-
-
-def parameters(factory: Callable[..., Any]) -> tuple[dict[str, Any], bool]:
-    """Return the keywords that it takes, each with the class that names it, and if it takes any."""
-    names: dict[str, Any] = {}
-    owners = factory.__mro__[:-1] if isinstance(factory, type) else [factory]
-    for owner in owners:
-        function = vars(owner).get("__init__") if isinstance(owner, type) else owner
-        if not inspect.isfunction(function):
-            continue
-        found = inspect.signature(function).parameters.values()
-        named = (p.name for p in found if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY))
-        names = {name: owner for name in named if name != "self"} | names
-        if not any(p.kind == p.VAR_KEYWORD for p in found):
-            # A class before this one may have taken keywords for another use.
-            return names, owner is not owners[0]
-    return names, True
 
 
 def _expand(value: Any, place: str) -> Any:

@@ -6,16 +6,19 @@ import warnings
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import dask
 from distributed import Client, LocalCluster, Security, SpecCluster
 
 from gosa_dist._engine import tuning
 from gosa_dist._engine.clusters.base import Pool
-from gosa_dist._engine.clusters.imported import Imported, is_ssh, parameters
+from gosa_dist._engine.clusters.factories import is_ssh, parameters
 from gosa_dist._engine.clusters.ssh import share_keys
 from gosa_dist._errors import GosaError, GosaWarning
+
+if TYPE_CHECKING:
+    from gosa_dist._engine.clusters.imported import Imported
 
 _CLOSED = "127.0.0.1:0"
 _PERIOD = 10.0  # seconds between requests for the full size, which replace dead workers
@@ -24,7 +27,7 @@ _PERIOD = 10.0  # seconds between requests for the full size, which replace dead
 class ImportedPool(Pool):
     """It never scales down: most classes would take a busy worker as soon as an idle one."""
 
-    def __init__(self, settings: Imported, folder: Path, runs: int) -> None:
+    def __init__(self, settings: "Imported", folder: Path, runs: int) -> None:
         self.threads, self._settings = settings.cores, settings
         self._runs, self._size, self._trouble = runs, 0, ""
         self._closing = threading.Event()

@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Collection, Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import dask
 import psutil
@@ -20,11 +21,13 @@ from gosa_dist._engine.clusters.base import Pool
 from gosa_dist._engine.clusters.batch.fleet import Fleet
 from gosa_dist._engine.clusters.batch.job import log_of
 from gosa_dist._engine.clusters.batch.leftovers import JobFolder, cancel
-from gosa_dist._engine.clusters.batch.settings import Batch
 from gosa_dist._engine.clusters.batch.systems import Listed
 from gosa_dist._engine.clusters.importing import jobqueue
 from gosa_dist._engine.clusters.keys import write_keys
 from gosa_dist._errors import GosaError, GosaWarning, InputError, suggest
+
+if TYPE_CHECKING:
+    from gosa_dist._engine.clusters.batch.settings import Batch
 
 _TICK = 0.25
 
@@ -36,7 +39,7 @@ class BatchPool(Pool):
     that dies on start, and it does not replace one that ends.
     """
 
-    def __init__(self, settings: Batch, folder: Path, runs: int) -> None:
+    def __init__(self, settings: "Batch", folder: Path, runs: int) -> None:
         self.threads, self._settings = settings.cores, settings
         self._work: tuple[int, float | None] = runs, None
         self._error: Exception | None = None
@@ -136,7 +139,7 @@ class BatchPool(Pool):
         }
 
 
-def _start_scheduler(settings: Batch, host: str, security: Security) -> SpecCluster:
+def _start_scheduler(settings: "Batch", host: str, security: Security) -> SpecCluster:
     options = {
         "host": host,
         "port": settings.port,
@@ -158,7 +161,7 @@ def _start_scheduler(settings: Batch, host: str, security: Security) -> SpecClus
             ) from None
 
 
-def _host(settings: Batch) -> str:
+def _host(settings: "Batch") -> str:
     """Return the one address to listen on: by default that of this machine's name."""
     if settings.host:
         return settings.host
