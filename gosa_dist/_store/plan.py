@@ -12,7 +12,7 @@ from gosa_dist._store.arrays import Damaged, Index
 from gosa_dist._store.numbering import SAMPLE, Ints, places
 from gosa_dist._store.store import Store
 from gosa_dist._store.writer import Writer
-from gosa_dist._study import Input, Points, quantiles, read_inputs
+from gosa_dist._study import Input, Law, Points, quantiles, read_inputs
 
 Floats = NDArray[np.float64]
 
@@ -35,6 +35,10 @@ class Plan:
     def distributions(self) -> dict[str, Input]:
         return stored_inputs(self._study)
 
+    @cached_property
+    def law(self) -> Law:
+        return Law(list(self.distributions.values()))
+
     def quantiles(self, u: Floats) -> Floats:
         """Map (n, d) points of the unit cube to inputs."""
         return quantiles(self.distributions, u)
@@ -55,7 +59,11 @@ class Plan:
     def conditional(self, subset: int, points: Ints, inners: Ints) -> Floats:
         """Return the (n, d) inputs of one subset's runs."""
         held = self._subsets[subset]
-        x = self.quantiles(self._points.inner(held, points, inners))
+        inner = self._points.inner(held, points, inners)
+        # Independent inputs do not need the point's own uniforms, which take time to make.
+        x = self.law.given(
+            held, self._points.sample(points) if self.law.dependent else inner, inner
+        )
         x[:, held] = self._sample(points)[:, held]
         return x
 
@@ -79,7 +87,7 @@ class Plan:
         rows = self._array.region(index)[0]
         missing = np.flatnonzero(np.isnan(x[: rows.stop - rows.start, 0]))
         if len(missing):
-            x[missing] = self.quantiles(self._points.sample(missing + rows.start))
+            x[missing] = self.law.sample(self._points.sample(missing + rows.start))
             if self._writer:
                 self._writer.lease.check()
                 self._array.write(index, x)

@@ -21,6 +21,7 @@ from gosa_dist._study.inversion import Floats, Quantile, scipy_quantile
 from gosa_dist._study.listed import (
     LISTED,
     listed_column,
+    listed_levels,
     listed_quantile,
     listed_values,
     read_lists,
@@ -46,6 +47,16 @@ class Input:
         """Return the held values at the probabilities `u`. They are finite, even at 0 and 1."""
         with inside(f"inputs.{self.column.name}"):
             return self._values(np.asarray(u, float))
+
+    def cell(self, u: Floats) -> tuple[Floats, Floats] | None:
+        """Return the probabilities between which `ppf` has its value at `u`, if it is discrete."""
+        if self.table["dist"] in LISTED and self.table["dist"] != "histogram":
+            at = np.maximum(np.searchsorted(self._levels, u), 1)
+            return self._levels[at - 1], self._levels[at]
+        if self._count_level is None:
+            return None
+        x = self.ppf(u)
+        return np.minimum(self._count_level(x - 1), u), np.maximum(self._count_level(x), u)
 
     def steps(self) -> Floats:
         """Return every category that can be drawn, or another discrete input's two extremes."""
@@ -77,6 +88,25 @@ class Input:
             return listed_quantile(self.table, *self._bounds)
         frozen = families.freeze(self.table["dist"], _parameters(self.table))
         return scipy_quantile(frozen, *self._bounds)
+
+    @cached_property
+    def _levels(self) -> Floats:
+        return listed_levels(self.table, *self._bounds)
+
+    @cached_property
+    def _count_level(self) -> Quantile | None:
+        """The distribution function of one of SciPy's discrete distributions, as truncated."""
+        if self.table["dist"] in LISTED:
+            return None
+        frozen = families.freeze(self.table["dist"], _parameters(self.table))
+        if not hasattr(frozen.dist, "pmf"):
+            return None
+        # Without its shift it is asked at whole numbers, which rounding cannot move.
+        loc, counts = frozen.kwds.get("loc", 0.0), frozen.dist(*frozen.args)
+        ends = np.round(self.ppf(np.array([0.0, 1.0])) - loc) - [1, 0]
+        tail = counts.sf if counts.cdf(ends[0]) > 0.5 else counts.cdf
+        start, end = tail(ends)
+        return lambda x: np.clip((tail(np.round(x - loc)) - start) / (end - start), 0, 1)
 
     def _values(self, u: Floats) -> Floats:
         with np.errstate(all="ignore"):

@@ -80,6 +80,17 @@ def listed_values(table: Mapping[str, Any], low: float, high: float) -> Floats:
     return held[weights > 0]
 
 
+def listed_levels(table: Mapping[str, Any], low: float, high: float) -> Floats:
+    """Return the probabilities, from 0 to 1, at which one of those values gives way to the next."""
+    weights = _pieces(table, low, high)[2]
+    return _levels(weights[weights > 0])
+
+
+def _levels(weights: Floats) -> Floats:
+    total = np.cumsum(weights)
+    return np.concatenate([[0.0], total / total[-1]])
+
+
 def _pieces(table: Mapping[str, Any], low: float, high: float) -> tuple[Floats, Floats, Floats]:
     """Return the start, end and weight of each value or bin."""
     values = table[LISTED[table["dist"]]]
@@ -102,8 +113,7 @@ def _steps(starts: Floats, ends: Floats, weights: Floats) -> Quantile:
     """Spread each weight evenly from its start to its end."""
     if not (kept := weights > 0).any():
         raise InputError("truncate leaves no value with any probability. Widen it.")
-    starts, ends, total = starts[kept], ends[kept], np.cumsum(weights[kept])
-    levels = np.concatenate([[0.0], total / total[-1]])
+    starts, ends, levels = starts[kept], ends[kept], _levels(weights[kept])
 
     def quantile(u: Floats) -> Floats:
         at = np.searchsorted(levels, u) - 1
