@@ -69,20 +69,20 @@ class Points:
     def inner(self, subset: tuple[int, ...], points: Ints, inners: Ints) -> Floats:
         """Return the (n, d) points of the runs `inners` at the conditioning `points`.
 
-        The caller overwrites the subset's columns with those of `sample(points)`.
+        `Law.given` makes inputs of them and of `sample(points)`.
         """
         points, inners = np.asarray(points, np.int64), np.asarray(inners, np.int64)
         if self._directions is None:
             return self._sequence(inners, self._keys("inner"))
         # The free inputs take the first dimensions, whose projections are the most even.
         held = {int(k) for k in subset}
-        free = [k for k in range(self.d) if k not in held]
-        keys = self._keys(f"inner {sorted(held)}")[: len(free)]
-        u = np.full((len(inners), self.d), 0.5)
+        order = sorted(range(self.d), key=held.__contains__)
+        keys = self._keys(f"inner {sorted(held)}")
+        u = np.empty((len(inners), self.d))
         streams = 2 * points + inners % 2
-        for part in _parts(len(inners), len(free)):
+        for part in _parts(len(inners), self.d):
             distinct, which = np.unique(streams[part], return_inverse=True)
-            u[part, free] = self._sobol(inners[part] // 2, _hash(keys, distinct)[which])
+            u[part, order] = self._sobol(inners[part] // 2, _hash(keys, distinct)[which])
         return u
 
     def _keys(self, stream: str) -> Keys:
