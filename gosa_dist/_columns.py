@@ -15,6 +15,13 @@ class Column:
     name: str
     kind: Literal["real", "integer", "category"] = "real"
     labels: tuple[str | bool | int | float, ...] = ()
+    label: str = ""
+    """What to call it in place of its name."""
+    unit: str = ""
+    formula: str = ""
+    """What gives a constant's or a formula's held value. An uncertain input has none."""
+    optional: bool = False
+    """Whether a formula uses it, so that the model need not take it."""
 
     def decode(self, held: float) -> str | bool | int | float:
         """Return the value that the model receives."""

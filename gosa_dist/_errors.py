@@ -2,7 +2,8 @@
 
 import difflib
 import importlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from types import ModuleType
 
 
@@ -16,6 +17,15 @@ class InputError(GosaError, ValueError):
 
 class GosaWarning(UserWarning):
     """A result needs care: runs were left out, or they cannot carry the goal."""
+
+
+@contextmanager
+def inside(place: str) -> Iterator[None]:
+    """Start the message of an `InputError` raised within by the place that it concerns."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Self
 
@@ -9,6 +10,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
 from gosa_dist._errors import InputError, suggest
 
+MAX_CAPTION = 200
 _UNITS = {"ms": 1e-3, "s": 1.0, "m": 60.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 _AMOUNT = r"(\d+(?:\.\d*)?|\.\d+)\s*(ms|min|s|m|h|d)\s*"
 
@@ -35,7 +37,22 @@ def to_seconds(value: object) -> float:
     return seconds
 
 
+def to_caption(value: object) -> str:
+    """Read a label, a unit or a title: one short line of text."""
+    if not isinstance(value, str):
+        raise ValueError(f"must be text in quotes, not {value!r:.80}")
+    if len(value) > MAX_CAPTION:
+        raise ValueError(f"is over the limit of {MAX_CAPTION} characters. Shorten it")
+    if any(unicodedata.category(char) in ("Cc", "Cs") for char in value.strip()):
+        raise ValueError(
+            f"{value!r} holds a line break or another control character. Write it on one line, "
+            "and in 'single quotes' if it has a backslash"
+        )
+    return value.strip()
+
+
 Seconds = Annotated[float, BeforeValidator(to_seconds)]
+Caption = Annotated[str, BeforeValidator(to_caption)]
 
 
 class Table(BaseModel):

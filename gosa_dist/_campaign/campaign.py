@@ -31,7 +31,7 @@ class Campaign:
         self._blobs = open_blobs(store)
         self._study: Any = None
         self._model: Any = None
-        self._goals: Mapping[str, Sequence[str]] = {}
+        self._wording: Any = None
 
     @classmethod
     def create(
@@ -43,6 +43,8 @@ class Campaign:
         design: "Design | Mapping[str, Any]",
         outputs: Any = None,
         seed: int = 0,
+        correlations: Sequence[Mapping[str, Any]] | None = None,
+        title: str | None = None,
     ) -> Self:
         """Make a new campaign, with no runs yet. An existing store is refused.
 
@@ -51,7 +53,8 @@ class Campaign:
         store
             A path or an s3:// URL.
         inputs
-            By name: scipy.stats distributions, or dicts as in a study file. Or a SALib problem.
+            By name: scipy.stats distributions, numbers for constants, or dicts as in a study
+            file. Or a SALib problem.
         model
             A `PythonModel`, a `CommandModel`, or a function that takes the inputs by name.
         design
@@ -60,13 +63,23 @@ class Campaign:
             By name: dicts as a study file's [outputs.NAME]. By default, what the model returns.
         seed
             The same seed gives the same runs.
+        correlations
+            Dicts as a study file's [[correlations]]: ``{"between": ["a", "b"], "spearman": 0.6}``.
+        title
+            Heads the report.
         """
         from gosa_dist._campaign import running
         from gosa_dist._study import Study
 
         campaign = cls(store)
         campaign._study = Study.build(
-            inputs=inputs, model=model, outputs=outputs, design=design, seed=seed
+            inputs=inputs,
+            model=model,
+            outputs=outputs,
+            design=design,
+            seed=seed,
+            correlations=correlations,
+            title=title,
         )
         running.create(campaign._blobs, campaign._study)
         return campaign
@@ -76,7 +89,8 @@ class Campaign:
         """Make the campaign of a study file or, if its store exists, open it to go on.
 
         The store is by default the study's key `store`, or else its own path ending in .zarr.
-        New goals take effect at once, and timeouts and a larger design with the next `run`.
+        New goals, labels, units and a title take effect at once, and timeouts and a larger design
+        with the next `run`.
         """
         from gosa_dist._campaign import changes, running
         from gosa_dist._engine.clusters import read_cluster
@@ -87,7 +101,7 @@ class Campaign:
         read_cluster(loaded.cluster, loaded.path.parent)
         campaign = cls(store or loaded.store or loaded.path.with_suffix(".zarr"))
         campaign._study = loaded
-        campaign._take_goals(loaded)
+        campaign._take_wording(loaded)
         if campaign._blobs.get(ROOT) is None:
             running.create(campaign._blobs, loaded)
         else:
@@ -184,11 +198,13 @@ class Campaign:
         points: int | None = None,
         groups: Sequence[Sequence[str]] | None = None,
         total: bool | None = None,
+        shapley: bool | None = None,
     ) -> Self:
         """Raise the design's sizes or add subsets. The next `run` makes only what is new."""
         from gosa_dist._campaign import running
 
-        running.extend(self._blobs, n1=n1, n2=n2, points=points, groups=groups, total=total)
+        sizes = {"n1": n1, "n2": n2, "points": points}
+        running.extend(self._blobs, **sizes, groups=groups, total=total, shapley=shapley)
         return self
 
     def status(self, *, verify: bool | None = None) -> Status:
@@ -245,10 +261,15 @@ class Campaign:
         return features(read_runs(self._read(), output), goal, method=method)
 
     def runs(self, group: str = "sample") -> "xr.Dataset":
-        """Return the inputs, status and outputs of the group "sample" or "conditional", lazily."""
+        """Return the inputs, status and outputs of the group "sample" or "conditional", lazily.
+
+        A study with constants or formulas has those too, as `derived_inputs`.
+        """
+        from gosa_dist._campaign.derived_runs import with_derived
         from gosa_dist._campaign.reading import read_group
 
-        return read_group(self._read(), group)
+        store = self._read()
+        return with_derived(read_group(store, group), store.record)
 
     def export(self, path: str | os.PathLike[str]) -> None:
         """Write every run to a file, in the format of its suffix, such as .csv, .json or .nc."""
@@ -291,13 +312,14 @@ class Campaign:
             return None
         return card(self.store, store.record, self.outputs, read_status(store, verify=False))
 
-    def _take_goals(self, study: Any) -> None:
-        """Default to a study's goals, and not to those that the store last saw."""
-        self._goals = {name: output.goals for name, output in study.outputs.items()}
+    def _take_wording(self, study: Any) -> None:
+        """Use a study's goals, labels, units and title, and not those that the store last saw."""
+        self._wording = study
 
     def _read(self) -> Store:
         store = Store.open(self._blobs)
-        for name, goals in self._goals.items():
-            if name in store.layout.outputs:
-                store.record.study["outputs"].setdefault(name, {})["goals"] = list(goals)
+        if self._wording:
+            from gosa_dist._campaign.records import reword
+
+            reword(store.record, self._wording, store.layout.outputs)
         return store

@@ -1,30 +1,31 @@
 """What may change between a store's study and the one that goes on with it."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 from gosa_dist._campaign.growth import cover, grow
 from gosa_dist._campaign.records import describe_source, describe_study, stored_design
 from gosa_dist._errors import InputError
+from gosa_dist._formulas import words
 from gosa_dist._models import Output
-from gosa_dist._store.plan import stored_inputs
+from gosa_dist._store.plan import stored_all_inputs
 from gosa_dist._store.record import Record
 from gosa_dist._store.snapshot import Snapshot
 from gosa_dist._store.store import Store
-from gosa_dist._study import Study
+from gosa_dist._study import Correlations, Input, Study
+from gosa_dist._study.derived import Derived
+from gosa_dist._study.inputs import Inputs
+
+_SHOWN = 5
 
 
 def check_same_points(store: Store, study: Study) -> None:
     """Refuse a study whose runs would lie elsewhere than the store's."""
     old, new = store.record.study, describe_study(study)
-    before = stored_inputs(old)
-    changes = []
-    if list(before) != list(study.inputs):
-        changes.append(f"the inputs were {list(before)}, and are now {list(study.inputs)}")
-    changes += [
-        f"the distribution of {name} was {before[name].describe()}, and is now {item.describe()}"
-        for name, item in study.inputs.items()
-        if name in before and before[name].record() != item.record()
+    changes = [
+        *_changed_inputs(stored_all_inputs(old), study.all_inputs),
+        *_changed_correlations(Correlations.from_record(old), study.correlations),
     ]
     for what, was, now in (
         ("seed", old["seed"], new["seed"]),
@@ -36,6 +37,38 @@ def check_same_points(store: Store, study: Study) -> None:
             f"The study has changed since {store.url} was made: {'; '.join(changes)}. Its runs "
             "cannot be mixed with new ones. Undo the change, or name a new store with --store."
         )
+
+
+def _changed_inputs(old: Inputs, new: Inputs) -> Iterator[str]:
+    if list(old.every) != list(new.every):
+        yield f"the inputs were {list(old.every)}, and are now {list(new.every)}"
+    for name, item in new.every.items():
+        if name in old.every and _meaning(old.every[name]) != _meaning(item):
+            was, now = old.every[name].describe(), item.describe()
+            what = "distribution" if name in old.uncertain else next(iter(old.every[name].table))
+            yield f"the {what} of {name} " + (
+                "has other values" if was == now else f"was {was}, and is now {now}"
+            )
+
+
+def _meaning(item: Input | Derived) -> object:
+    """A model may treat 5 and 5.0 differently, but not a formula with other spaces."""
+    if isinstance(item, Input):
+        return item.record()
+    return words(item.table["formula"]) if "formula" in item.table else repr(item.table["value"])
+
+
+def _changed_correlations(old: Correlations, new: Correlations) -> list[str]:
+    was, now = (
+        {tuple(sorted(p[:2])): f"{p.kind} = {p.value!r}" for p in each.pairs if p.value}
+        for each in (old, new)
+    )
+    return [
+        f"the correlation of {' and '.join(pair)} was {was.get(pair, 0)}, "
+        f"and is now {now.get(pair, 0)}"
+        for pair in was | now
+        if was.get(pair) != now.get(pair)
+    ][:_SHOWN]
 
 
 def with_stored_outputs(store: Store, study: Study) -> Study:
@@ -67,6 +100,8 @@ def reconcile(store: Store, study: Study, allow_model_change: bool, *, copied: b
             )
         record = record.noting(f"model changed after {done:,} runs: {changed}")
     described: dict[str, Any] = {**describe_study(study), "design": record.study["design"]}
+    if "copula" in record.study:  # solved again, it might differ in its last digits
+        described |= Correlations.from_record(record.study).record()
     if study.path is None:
         described["cluster"] = record.study["cluster"]
         source["study_file"] = record.source["study_file"]

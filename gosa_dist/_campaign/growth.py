@@ -12,7 +12,7 @@ def extended(design: Design, **changes: Any) -> Design:
     """Return the design with the changes that are not None. Groups are added to its own."""
     changes = {key: value for key, value in changes.items() if value is not None}
     if not changes:
-        raise InputError("Nothing to extend. Give n1, n2, points, a group, or total.")
+        raise InputError("Nothing to extend. Give n1, n2, points, a group, total or shapley.")
     asked = Design.read({**design.model_dump(), **changes})
     for key, was, now in (
         ("n1", design.n1, asked.n1),
@@ -35,13 +35,14 @@ def cover(old: Design, new: Design) -> Design:
         groups=(*old.groups, *new.groups),
         total=old.total or new.total,
         sampler=old.sampler,
+        shapley=old.shapley or new.shapley,
     )
 
 
 def grow(record: Record, design: Design) -> Record:
     """Return the record with a design that holds its own, and the change in its history."""
     before, after = stored_design(record).model_dump(mode="json"), design.model_dump(mode="json")
-    changes = [f"{key} = {value}" for key, value in after.items() if value != before[key]]
+    changes = [f"{key} = {value}" for key, value in after.items() if value != before.get(key)]
     if not changes:
         return record
     return with_design(record, design).noting(f"extended to {', '.join(changes)}")

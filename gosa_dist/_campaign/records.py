@@ -1,18 +1,20 @@
 """A study as its store records it."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 from gosa_dist._columns import Column
 from gosa_dist._errors import InputError
+from gosa_dist._models.output import FREE_KEYS
 from gosa_dist._store.blobs import Blobs
 from gosa_dist._store.layout import choose_tiles
 from gosa_dist._store.local import LocalBlobs
 from gosa_dist._store.model_files import list_files
 from gosa_dist._store.record import Record
 from gosa_dist._study import Design, Points, Study
+from gosa_dist._study.inputs import CAPTIONS
 
 WITHHELD = "withheld"
 """A key of the recorded [cluster] table: the keys whose values may hold credentials."""
@@ -20,17 +22,27 @@ WITHHELD = "withheld"
 
 def new_record(study: Study, blobs: Blobs) -> Record:
     """Return the record of a campaign that has no runs yet."""
-    labels = {column.name: list(column.labels) for column in study.columns if column.labels}
-    generator = Points.new(len(study.inputs), study.design.sampler, study.seed).record()
+    labels = {c.name: list(c.labels) for c in study.columns if c.labels and not c.formula}
+    measured = any(item.table["dist"] == "empirical" for item in study.inputs.values())
+    version = 2 if measured or study.all_inputs.derived or study.correlations.entries else 1
+    generator = Points.new(len(study.inputs), study.design.sampler, study.seed).record(version)
     layout: dict[str, Any] = {"subsets": [], "chunks": {}, "labels": labels, "outputs": None}
     record = Record(describe_study(study), layout, generator, describe_source(study, blobs))
     return with_design(record, study.design).noting("created")
 
 
 def describe_study(study: Study) -> dict[str, Any]:
+    derived = [
+        {**_named(item.column), "definition": item.table, "position": position}
+        for position, (name, item) in enumerate(study.all_inputs.every.items())
+        if name not in study.inputs
+    ]
     return {
         "seed": study.seed,
-        "inputs": [{"name": k, "distribution": v.record()} for k, v in study.inputs.items()],
+        "inputs": [{**_named(v.column), "distribution": v.record()} for v in study.inputs.values()],
+        **({"derived": derived} if derived else {}),
+        **study.correlations.record(),
+        **({"title": study.title} if study.title else {}),
         "model": study.model.record(),
         "outputs": {
             name: output.model_dump(mode="json", by_alias=True, exclude_defaults=True)
@@ -39,6 +51,28 @@ def describe_study(study: Study) -> dict[str, Any]:
         "design": study.design.model_dump(mode="json"),
         "cluster": _without_secrets(study.cluster),
     }
+
+
+def _named(column: Column) -> dict[str, Any]:
+    return {key: getattr(column, key) for key in ("name", *CAPTIONS) if getattr(column, key)}
+
+
+def reword(record: Record, study: Study, outputs: Collection[str]) -> None:
+    """Give a record, in place, what a study can change at no cost: goals, labels, units, title."""
+    columns = {column.name: column for column in study.columns}
+    for item in (*record.study["inputs"], *record.study.get("derived", ())):
+        if item["name"] in columns:
+            _update(item, columns[item["name"]], CAPTIONS)
+    for name in study.outputs.keys() & outputs:
+        _update(record.study["outputs"].setdefault(name, {}), study.outputs[name], FREE_KEYS)
+    _update(record.study, study, ["title"])
+
+
+def _update(table: dict[str, Any], source: object, keys: Iterable[str]) -> None:
+    for key in keys:
+        table[key] = getattr(source, key)
+        if not table[key]:
+            del table[key]
 
 
 def describe_source(study: Study, blobs: Blobs) -> dict[str, Any]:
@@ -76,11 +110,29 @@ def stored_design(record: Record) -> Design:
 
 
 def stored_columns(record: Record) -> tuple[Column, ...]:
+    """Return the uncertain inputs' columns."""
     labels = record.layout["labels"]
     return tuple(
-        Column(item["name"], item["distribution"]["held_as"], tuple(labels.get(item["name"], ())))
+        Column(
+            item["name"],
+            item["distribution"]["held_as"],
+            tuple(labels.get(item["name"], ())),
+            item.get("label", ""),
+            item.get("unit", ""),
+        )
         for item in record.study["inputs"]
     )
+
+
+def stored_title(record: Record) -> str:
+    """Return the study's title, which may be empty."""
+    return str(record.study.get("title", ""))
+
+
+def stored_captions(record: Record, output: str) -> tuple[str, str]:
+    """Return an output's label and its unit. Either may be empty."""
+    table = record.study["outputs"].get(output, {})
+    return table.get("label", ""), table.get("unit", "")
 
 
 def stored_goals(record: Record, output: str) -> list[str]:

@@ -9,9 +9,9 @@ from gosa_dist._campaign.records import WITHHELD, stored_design
 from gosa_dist._errors import InputError
 from gosa_dist._models import Model, PythonModel, as_model, restore_model
 from gosa_dist._store.model_files import restore_files
-from gosa_dist._store.plan import stored_inputs
+from gosa_dist._store.plan import stored_all_inputs
 from gosa_dist._store.store import Store
-from gosa_dist._study import Study
+from gosa_dist._study import Correlations, Study
 from gosa_dist._study.files import read_toml
 
 _functions: dict[str, Model] = {}
@@ -31,11 +31,13 @@ def restore_study(store: Store, model: Any, spare: Path, tell: Callable[[str], N
     """
     study = store.record.study
     return Study.build(
-        inputs=stored_inputs(study),
+        inputs=stored_all_inputs(study).every,
         model=_recorded(store, spare, tell) if model is None else _handed_in(store, model),
         outputs=study["outputs"],
         design=stored_design(store.record),
         seed=study["seed"],
+        correlations=Correlations.from_record(study),
+        title=study.get("title"),
     )
 
 

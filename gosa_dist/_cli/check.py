@@ -20,6 +20,7 @@ def check(
     from gosa_dist._campaign.trial import try_first_run
     from gosa_dist._engine.clusters import choose_cluster
     from gosa_dist._study import Study
+    from gosa_dist._study.overview import overview
 
     loaded = Study.load(study)
     where = choose_cluster(cluster, loaded.cluster, study.absolute().parent, workers)
@@ -27,8 +28,9 @@ def check(
     runs, subsets = design.runs(names), len(design.subsets(names))
     more = f" + {design.n_points:,} points × {design.n2:,} (n2) × {subsets:,} subsets"
     lines = [
+        *[f"Title: {loaded.title}"] * bool(loaded.title),
         f"Model: {loaded.model.describe()}",
-        *(f"Input {name}: {item.describe()}" for name, item in loaded.inputs.items()),
+        *overview(loaded),
         f"Runs: {runs:,} = {design.n1:,} (n1){more}" if subsets else f"Runs: {runs:,}",
         f"Cluster: {where.describe()}",
     ]

@@ -25,6 +25,13 @@ stiffness = { dist = "normal", mean = 2e5, std = 2e4, truncate = [1e5, inf] }
 # bolts = { dist = "integer", low = 4, high = 8 }
 # steel = { dist = "categorical", values = ["S235", "S355"], weights = [3, 1] }
 # wind = { dist = "genextreme", c = -0.1, loc = 20, scale = 4 }     # any name in scipy.stats
+# width = { dist = "empirical", values = [9.8, 10.1, 10.1, 10.4], unit = "mm" }    # measurements
+# height = 20                                   # a constant
+# area = { formula = "width * height" }
+
+# [[correlations]]          # without any, the inputs are independent
+# between = ["length", "stiffness"]
+# spearman = 0.4
 
 [model]
 python = "MODEL:simulate"   # a function in a file; paths start from this file's folder
@@ -45,6 +52,7 @@ n1 = 1024                   # runs in the sample; enough for first-order indices
 # points = 32               # conditioning points
 # groups = [["load", "length"]]
 # total = true              # total order too: the index to use before you fix an input
+# shapley = true            # Shapley effects too: shares that add up to 1, also with correlations
 
 [cluster]
 kind = "local"              # this machine

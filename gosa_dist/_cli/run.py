@@ -92,6 +92,7 @@ def extend(
     points: Annotated[int | None, Option(metavar="N", help="Conditioning points.")] = None,
     group: Annotated[list[str] | None, Option(metavar="A,B", help="Add a group.")] = None,
     total: Annotated[bool, Option("--total", help="Add total order.")] = False,
+    shapley: Annotated[bool, Option("--shapley", help="Add Shapley effects.")] = False,
     no_run: Annotated[bool, Option("--no-run", help="Only record the new design.")] = False,
     cluster: ClusterOption = None,
     workers: Workers = None,
@@ -108,7 +109,13 @@ def extend(
     if cluster is not None or workers is not None:
         _check_cluster(campaign, cluster, workers, remote=bool(later))
     campaign.extend(
-        n1=n1, n2=n2, points=points, groups=groups or None, total=total or None, **later
+        n1=n1,
+        n2=n2,
+        points=points,
+        groups=groups or None,
+        total=total or None,
+        shapley=shapley or None,
+        **later,
     )
     if no_run:
         say(f"{campaign.status().pending:,} runs to make: gosa resume {shlex.quote(store)}")

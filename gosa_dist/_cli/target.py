@@ -23,7 +23,7 @@ def open_campaign(target: str, server: str | None = None) -> Any:
 
         study = Study.load(target)
         campaign = Campaign.open(study.store or Path(target).with_suffix(".zarr"))
-        campaign._take_goals(study)
+        campaign._take_wording(study)
         return campaign
     return Campaign.open(target)
 

@@ -16,7 +16,7 @@ class Batch:
     seeds: NDArray[np.int64]
     """(n,) the `{{ seed }}` of templates, from 1 to 2**31 - 1."""
     x: NDArray[np.float64]
-    """(n, d) input values, held as `Column` describes."""
+    """(n, d) values of the uncertain inputs, held as `Column` describes."""
 
 
 @dataclass(frozen=True)

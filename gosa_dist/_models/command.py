@@ -155,7 +155,7 @@ class CommandModel(Model):
         self._check_outputs(outputs)
         job = self._job(columns, outputs)
         used = {position for template in job.every_template() for position in template.positions}
-        unused = [column.name for i, column in enumerate(columns) if i not in used]
+        unused = [c.name for i, c in enumerate(columns) if not (i in used or c.optional)]
         if self.settings.dakota:
             dakota.check_tags([column.name for column in columns])
         elif unused:

@@ -8,9 +8,11 @@ from pydantic import Field, StrictInt, field_validator, model_validator
 
 from gosa_dist._models.local import inner_name
 from gosa_dist._models.runner.readers import Reader
-from gosa_dist._schema import Table
+from gosa_dist._schema import Caption, Table
 
 MAX_POINTS = 100_000
+FREE_KEYS = ("goals", "label", "unit")
+"""The keys that can change at any time, at no cost."""
 
 
 class Output(Table):
@@ -19,6 +21,8 @@ class Output(Table):
     section = "outputs"
 
     goals: tuple[str, ...] = ()
+    label: Caption = ""
+    unit: Caption = ""
     dim: str | None = Field(None, min_length=1)
     file: str | None = None
     regex: str | None = None
@@ -103,4 +107,4 @@ class Output(Table):
     @property
     def reader(self) -> Reader:
         """The keys that decide the value, in the form that the runner takes."""
-        return Reader(**self.model_dump(exclude={"goals", "dim"}))
+        return Reader(**self.model_dump(exclude={*FREE_KEYS, "dim"}))

@@ -51,8 +51,8 @@ class PythonModel(Model):
         the inputs by keyword, and returns a number, a 1-D array, or a dict of those by output
         name. A parameter named `seed` or `run` receives the run's seed or number.
     vectorized
-        The function takes one (n, d) array, with a column for each input in order, and
-        returns arrays of shape (n,) or (n, m).
+        The function takes one (n, d) array, with a column for each input in order, constants
+        and formulas included, and returns arrays of shape (n,) or (n, m).
     timeout
         For one call: seconds, or text such as "10m".
     retries
@@ -114,8 +114,7 @@ class PythonModel(Model):
                 )
         signature = self._written_signature() if self.function is None else None
         try:
-            names = [column.name for column in columns]
-            match_signature(signature or signature_of(self.function), names, self.vectorized)
+            match_signature(signature or signature_of(self.function), columns, self.vectorized)
         except TypeError as error:
             raise InputError(f"model: {self.describe()} {error}") from None
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from gosa_dist._columns import Column
 from gosa_dist._models.batch import Batch, Outcome
+from gosa_dist._models.derived import complete
 from gosa_dist._models.model import Model
 from gosa_dist._models.output import Output
 from gosa_dist._models.runner.job import Fault
@@ -39,13 +40,14 @@ def try_one(
         outcome = slot.run(batch, math.inf, lambda: False, flushed.append)
         printed = slot.host.workspace.last_words() if slot.host.workspace else ""
     outcome = flushed[0] if flushed else outcome
-    run, seed, row = int(batch.runs[0]), int(batch.seeds[0]), batch.x[0].tolist()
+    run, seed, row = int(batch.runs[0]), int(batch.seeds[0]), complete(columns, batch.x)[0].tolist()
     inputs = (f"{c.name} = {as_text(c.decode(x))}" for c, x in zip(columns, row, strict=True))
     parts = [_section("Inputs", "\n".join(inputs))]
-    if isinstance(package.job, CommandJob):
+    started = all(map(math.isfinite, row))
+    if started and isinstance(package.job, CommandJob):
         with suppress(Fault):
             parts += _launched(package.job, package.job.values(run, seed, row))
-    else:
+    elif started:
         parts.append(_section("Called", model.describe()))
     for failure in outcome.failures:
         parts.append(_section("Failed", f"{failure.reason}\n{failure.detail}"))

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gosa_dist._errors import GosaError
-from gosa_dist._models import failed
+from gosa_dist._models import derived, failed
 from gosa_dist._models.batch import Batch
 from gosa_dist._models.child import POLL, Report, Stopped
 from gosa_dist._models.hosts import Host
@@ -55,7 +55,13 @@ class Work:
 
     def finish(self) -> None:
         """Work until the batch or the budget ends. Raises `Stopped` when asked to stop."""
-        self.lots = [_Lot(np.arange(len(self.batch.runs)))]
+        columns = self.package.job.columns
+        self.batch = replace(self.batch, x=derived.complete(columns, self.batch.x))
+        wanted = np.ones(len(self.batch.runs), bool)
+        for rows, unfit in derived.faults(columns, self.batch.x):
+            self.tally.add_failure(self.batch.runs[rows], unfit)
+            wanted[rows] = False
+        self.lots = [_Lot(np.flatnonzero(wanted))]
         while self.lots:
             lot = self.lots.pop()
             late = self.progressed and self.spent > self.budget

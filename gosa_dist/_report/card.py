@@ -18,8 +18,15 @@ def card(url: str, record: Record, outputs: Sequence[str], status: Status) -> st
     parts = [f"{key} = {design[key]:,}" for key in sizes if design.get(key)]
     parts += [f"group {'+'.join(group)}" for group in design.get("groups") or ()]
     parts += ["total order"] * bool(design.get("total"))
+    parts += ["Shapley effects"] * bool(design.get("shapley"))
+    correlated = {name for entry in study.get("correlations", ()) for name in entry["between"]}
+    names = [item["name"] for item in study["inputs"]]
+    derived = [item["name"] for item in study.get("derived", ())]
     rows = [
-        ("Inputs", _some([item["name"] for item in study["inputs"]])),
+        *[("Title", study.get("title", ""))] * ("title" in study),
+        ("Inputs", _some(names)),
+        *[("Correlated", _some([name for name in names if name in correlated]))] * bool(correlated),
+        *[("Constants and formulas", _some(derived))] * bool(derived),
         ("Outputs", _some(outputs) or "known after the first run"),
         ("Design", f"{_some(parts)}, seed {study['seed']}"),
         *[("Note", redactor.text(status.note))] * bool(status.note),

@@ -7,20 +7,23 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from gosa_dist._report.redaction import Redactor
+from gosa_dist._store.plan import input_tables
 
 _LONGEST = 200  # entries of a list
+_MEASUREMENTS = 10_000  # of one input; unlike other lists, the user may not have them typed
 
 
 def study_file(study: Mapping[str, Any]) -> str:
     """Return TOML that gives the same runs. The cluster and the variables' values are left out."""
     inputs = {
-        item["name"]: {k: v for k, v in item["distribution"].items() if k != "held_as"}
-        for item in study["inputs"]
+        name: {key: value for key, value in table.items() if key != "held_as"}
+        for name, table in input_tables(study).items()
     }
     design = {key: value for key, value in study["design"].items() if value not in (None, [])}
     blocks = [
-        [f"seed = {study['seed']}"],
+        _lines({"title": study.get("title"), "seed": study["seed"]}),
         ["[inputs]", *_lines(inputs)],
+        *(["[[correlations]]", *_lines(entry)] for entry in study.get("correlations", ())),
         ["[model]", *_model(study["model"])],
         *([f"[outputs.{_key(name)}]", *_lines(table)] for name, table in study["outputs"].items()),
         ["[design]", *_lines(design)],
@@ -47,14 +50,15 @@ def _model(recorded: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _lines(table: Mapping[str, Any]) -> list[str]:
-    return [f"{_key(key)} = {_value(value)}" for key, value in table.items() if value is not None]
+    longest = _MEASUREMENTS if table.get("dist") == "empirical" else _LONGEST
+    return [f"{_key(k)} = {_value(v, longest)}" for k, v in table.items() if v is not None]
 
 
 def _key(key: str) -> str:
     return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _value(key)
 
 
-def _value(value: Any) -> str:
+def _value(value: Any, longest: int = _LONGEST) -> str:
     if isinstance(value, Mapping):
         if "truncate" in value:
             low, high = value["truncate"]
@@ -62,7 +66,7 @@ def _value(value: Any) -> str:
             value = {**value, "truncate": ends}
         return f"{{ {', '.join(_lines(value))} }}"
     if isinstance(value, list | tuple):
-        if len(value) > _LONGEST:
+        if len(value) > longest:
             return f"[... {len(value):,} entries, in the store's zarr.json ...]"
         return f"[{', '.join(map(_value, value))}]"
     if isinstance(value, float):

@@ -146,11 +146,13 @@ class RemoteCampaign:
         points: int | None = None,
         groups: Sequence[Sequence[str]] | None = None,
         total: bool | None = None,
+        shapley: bool | None = None,
         run: bool = True,
     ) -> Self:
         """Raise the design's sizes or add subsets, and queue the new runs unless `run` is false."""
         sizes = {"n1": n1, "n2": n2, "points": points}
-        self._post("/extend", {**sizes, "groups": groups, "total": total, "run": run})
+        newer = {} if shapley is None else {"shapley": shapley}  # an older service refuses the key
+        self._post("/extend", {**sizes, "groups": groups, "total": total, **newer, "run": run})
         return self
 
     def indices(

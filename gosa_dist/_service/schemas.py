@@ -35,6 +35,7 @@ class Extend(_Request):
     points: int | None = _about("Conditioning points.", None)
     groups: list[list[str]] | None = _about("Groups to add.", None)
     total: bool | None = _about("Add total order.", None)
+    shapley: bool | None = _about("Add Shapley effects.", None)
     run: bool = _about("Queue the campaign too.", True)
 
 
@@ -84,7 +85,7 @@ class Row(BaseModel):
 
     output: str
     goal: str
-    kind: Literal["first_order", "total_order", "group"]
+    kind: Literal["first_order", "total_order", "group", "shapley"]
     input: str
     estimate: float | None
     low: float | None

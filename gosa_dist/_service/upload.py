@@ -22,7 +22,7 @@ def pack_study(path: str | os.PathLike[str]) -> tuple[Path, bytes]:
     with warnings.catch_warnings(action="ignore", category=GosaWarning):  # the service gives them
         study = Study.load(path)
     assert study.path
-    folder, files = study.path.parent, study.model.files()
+    folder, files = study.path.parent, study.model.files() | study.tables
     inputs = read_toml(study.path)["inputs"]
     named = [inputs] if isinstance(inputs, str) else []
     if isinstance(study.model, CommandModel):  # an absolute link is to the cluster's own files

@@ -1,7 +1,9 @@
 """The inputs of any run. The sample's are stored; the others are derived from them."""
 
 import warnings
+from collections.abc import Mapping
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,14 +14,31 @@ from gosa_dist._store.arrays import Damaged, Index
 from gosa_dist._store.numbering import SAMPLE, Ints, places
 from gosa_dist._store.store import Store
 from gosa_dist._store.writer import Writer
-from gosa_dist._study import Input, Law, Points, quantiles, read_inputs
+from gosa_dist._study import Correlations, Input, Law, Points, quantiles
+from gosa_dist._study.inputs import CAPTIONS, Inputs, read_all_inputs
+from gosa_dist._study.measured import Tables
 
 Floats = NDArray[np.float64]
 
 
 def stored_inputs(study: dict[str, Any]) -> dict[str, Input]:
-    """Return the inputs of a record's study."""
-    return read_inputs({item["name"]: item["distribution"] for item in study["inputs"]})
+    """Return the uncertain inputs of a record's study."""
+    return stored_all_inputs(study).uncertain
+
+
+def stored_all_inputs(study: Mapping[str, Any]) -> Inputs:
+    return read_all_inputs(input_tables(study), Tables(Path()))
+
+
+def input_tables(study: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """Return the table of each input of a record's study, in the order written."""
+    items = [(item, item["distribution"]) for item in study["inputs"]]
+    for item in study.get("derived", ()):
+        items.insert(item["position"], (item, item["definition"]))
+    return {
+        item["name"]: table | {key: item[key] for key in CAPTIONS if key in item}
+        for item, table in items
+    }
 
 
 class Plan:
@@ -37,10 +56,10 @@ class Plan:
 
     @cached_property
     def law(self) -> Law:
-        return Law(list(self.distributions.values()))
+        return Correlations.from_record(self._study).law(self.distributions)
 
     def quantiles(self, u: Floats) -> Floats:
-        """Map (n, d) points of the unit cube to inputs."""
+        """Return each input's own quantiles at (n, d) levels. `law` knows their dependence."""
         return quantiles(self.distributions, u)
 
     def inputs(self, runs: Ints) -> Floats:

@@ -11,6 +11,12 @@ from gosa_dist._errors import GosaError, InputError
 
 FORMAT = 1
 ROOT, SPARE = "zarr.json", "_gosa/root.json"
+_GUARD = "upgrade gosa-dist to read this store"
+"""A key of the design, for releases that know only version 1 of the points.
+
+They look at that version too late, when they have written the study again without what they do
+not know. An unknown key in the design stops them before that.
+"""
 
 
 @dataclass(frozen=True)
@@ -18,7 +24,7 @@ class Record:
     """The root's attributes. docs/reference/store.md describes each."""
 
     study: dict[str, Any]
-    """`seed`, `inputs` (a list, with names), `model`, `outputs`, `design`, `cluster`."""
+    """`seed`, `inputs` (a list, with names), `model`, `outputs`, `design`, `cluster`, and more."""
     layout: dict[str, Any]
     """`n1`, `n2`, `points`, `subsets`, `chunks` by group, `labels`, and `outputs` once known."""
     generator: dict[str, Any]
@@ -35,6 +41,8 @@ class Record:
 
     def attributes(self) -> dict[str, Any]:
         parts = asdict(self)
+        if self.generator.get("version", 1) > 1:
+            parts["study"]["design"][_GUARD] = True
         return {"format_version": FORMAT, **parts, "checksum": _checksum(parts)}
 
     @classmethod
@@ -57,6 +65,7 @@ class Record:
         parts: dict[str, Any] = {name: attributes.get(name) for name in cls.__dataclass_fields__}
         if attributes.get("checksum") != _checksum(parts):
             raise damaged
+        parts["study"]["design"].pop(_GUARD, None)
         return cls(**parts)
 
 

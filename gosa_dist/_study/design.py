@@ -1,9 +1,10 @@
 """The design: how many runs, and which subsets are held fixed."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from itertools import combinations
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, StrictBool, model_validator
+from pydantic import BeforeValidator, StrictBool, model_serializer, model_validator
 
 from gosa_dist._errors import InputError, suggest
 from gosa_dist._schema import Table
@@ -12,6 +13,8 @@ from gosa_dist._study.values import composed, plain, whole
 MAX_RUNS = 10**10
 MAX_POINTS = 10**8
 MAX_GROUPS = 1000
+MAX_SHAPLEY = 5
+"""Up to so many inputs, Shapley effects get conditional runs for every subset."""
 
 
 def _count(least: int, most: int, *, zero: bool = False) -> BeforeValidator:
@@ -60,6 +63,8 @@ class Design(Table):
         Add the subsets that total order needs: every input but one.
     sampler : {"sobol", "random"}, default "sobol"
         "random" is the paper's: independent points, and one inner sample for all.
+    shapley : bool, default False
+        Give Shapley effects. With `n2` and at most 5 inputs this adds every subset.
     """
 
     section: ClassVar[str] = "design"
@@ -70,6 +75,11 @@ class Design(Table):
     groups: Annotated[tuple[tuple[str, ...], ...], BeforeValidator(_groups)] = ()
     total: StrictBool = False
     sampler: Literal["sobol", "random"] = "sobol"
+    shapley: StrictBool = False
+
+    @model_serializer(mode="wrap")
+    def _as_earlier_releases_read_it(self, dump: Callable[[Self], dict[str, Any]]) -> Any:
+        return {key: value for key, value in dump(self).items() if key != "shapley" or value}
 
     @model_validator(mode="after")
     def _check_points(self) -> Self:
@@ -95,12 +105,14 @@ class Design(Table):
         return tuple(tuple(position[name] for name in group) for group in self.groups)
 
     def subsets(self, names: Sequence[str]) -> list[tuple[int, ...]]:
-        """Return the subsets to hold fixed, as sorted positions: singles, groups, complements."""
+        """Return the subsets to hold fixed, as sorted positions, with the single inputs first."""
         groups = [tuple(sorted(group)) for group in self.group_positions(names)]
         if not self.n2:
             return []
         every = range(len(names))
         others = [tuple(j for j in every if j != k) for k in every] if self.total else []
+        if self.shapley and len(names) <= MAX_SHAPLEY:
+            others += [subset for size in every for subset in combinations(every, size)]
         more = [subset for subset in groups + others if 0 < len(subset) < len(names)]
         return list(dict.fromkeys([(k,) for k in every] + more))
 

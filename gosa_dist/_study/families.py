@@ -24,7 +24,7 @@ def _width(low: float, high: float) -> float:
         raise InputError(f"low ({low!r}) must be below high ({high!r}). Swap them.")
     if low == high:
         raise InputError(
-            f"low and high are both {low!r}. Widen the range, or move the constant to the model."
+            f"low and high are both {low!r}. Widen the range, or write it as a constant."
         )
     return high - low
 
@@ -147,6 +147,9 @@ _OTHER_NAMES = {
     "binomial": "binom",
     "geometric": "geom",
     "student": "t",
+    "data": "empirical",
+    "measured": "empirical",
+    "samples": "empirical",
     "choice": "categorical",
     "category": "categorical",
 }
@@ -211,6 +214,10 @@ def check_family(name: str, others: Collection[str]) -> None:
 
     if name in others or _forms(name):
         return
+    if name in ("constant", "const", "fixed", "deterministic", "formula"):
+        raise InputError(
+            'a constant or a formula has no dist. Write { value = 5 } or { formula = "a / b" }.'
+        )
     common = [*_PLAIN, *others]
     hint = suggest(_OTHER_NAMES.get(name, name), [*common, *filter(scipy_family, vars(stats))])
     if not hint.startswith("Did"):

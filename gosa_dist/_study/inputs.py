@@ -1,12 +1,13 @@
 """Inputs: a name and a distribution, held as plain data."""
 
 import copy
+import difflib
 import math
 import os
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -14,21 +15,26 @@ from typing import Any
 import numpy as np
 
 from gosa_dist._columns import Column
-from gosa_dist._errors import InputError, suggest
-from gosa_dist._study import families, salib
+from gosa_dist._errors import InputError, inside, suggest
+from gosa_dist._study import derived, families, salib
+from gosa_dist._study.coefficients import Steps
+from gosa_dist._study.derived import Derived
 from gosa_dist._study.from_scipy import is_distribution, scipy_table
 from gosa_dist._study.inversion import Floats, Quantile, scipy_quantile
 from gosa_dist._study.listed import (
     LISTED,
     listed_column,
     listed_levels,
+    listed_mean,
     listed_quantile,
     listed_values,
     read_lists,
 )
-from gosa_dist._study.values import check_name, inside, is_number, number, plain
+from gosa_dist._study.measured import OPTIONS, Tables
+from gosa_dist._study.values import caption, check_name, is_number, number, plain
 
 MAX_INPUTS = 1000
+CAPTIONS = ("label", "unit")
 _EDGES = (2.0**-53, 2.0**-43, 2.0**-33, 2.0**-23, 2.0**-16)
 """How near to 0 and 1 a probability goes. Where SciPy fails at one, the next is tried."""
 _PROBES = np.array([1e-7, 0.1, 0.5, 0.9, 1 - 1e-7])
@@ -62,8 +68,18 @@ class Input:
         """Return every category that can be drawn, or another discrete input's two extremes."""
         if self.column.kind == "category":
             return listed_values(self.table, *self._bounds)
-        discrete = self.column.kind == "integer" or self.table["dist"] == "discrete"
+        discrete = self.column.kind == "integer" or self.table["dist"] in ("discrete", "empirical")
         return np.unique(self.ppf(_PROBES[[0, -1]])) if discrete else np.empty(0)
+
+    def mean(self) -> float:
+        """Return the mean, which is not finite if a tail is too heavy for one."""
+        if self.table["dist"] in LISTED:
+            return listed_mean(self.table, *self._bounds)
+        with _quiet():
+            if "truncate" not in self.table:
+                return float(families.freeze(self.table["dist"], _parameters(self.table)).mean())
+            steps = Steps(self.column.name, self)
+            return float(steps.mass @ steps.values) if steps.is_settled(1) else math.nan
 
     def record(self) -> dict[str, Any]:
         """Return plain JSON that `read_inputs` reads without importing SciPy."""
@@ -123,6 +139,29 @@ class Input:
         )
 
 
+@dataclass(frozen=True)
+class Inputs:
+    """All of [inputs]."""
+
+    every: dict[str, Input | Derived]
+    """In the order written."""
+    groups: list[list[str]] = field(default_factory=list)
+    """Those that a SALib problem puts its inputs in."""
+
+    @cached_property
+    def uncertain(self) -> dict[str, Input]:
+        return {name: item for name, item in self.every.items() if isinstance(item, Input)}
+
+    @cached_property
+    def derived(self) -> dict[str, Derived]:
+        return {name: item for name, item in self.every.items() if isinstance(item, Derived)}
+
+    @cached_property
+    def columns(self) -> tuple[Column, ...]:
+        """What the model gets."""
+        return derived.model_columns([item.column for item in self.every.values()])
+
+
 def _attempt(quantile: Quantile, levels: Floats) -> Floats:
     """Return the quantiles, with NaN for just those on which SciPy raises."""
     try:
@@ -154,33 +193,39 @@ def quantiles(inputs: Mapping[str, Input], u: Floats) -> Floats:
 
 
 def read_inputs(inputs: Any, folder: Path | None = None) -> dict[str, Input]:
+    """Return the inputs that have a distribution."""
+    return read_all_inputs(inputs, Tables(folder or Path())).uncertain
+
+
+def read_all_inputs(inputs: Any, tables: Tables) -> Inputs:
     """Read inputs from distributions, tables or records by name, or from SALib's formats."""
-    return read_grouped(inputs, folder)[0]
-
-
-def read_grouped(inputs: Any, folder: Path | None) -> tuple[dict[str, Input], list[list[str]]]:
-    """Return the inputs, and the groups that a SALib problem puts them in."""
-    entries = _entries(inputs, folder)
+    entries = _entries(inputs, tables.folder)
     if not entries:
         raise InputError(f"inputs: there are none. Add one, such as R = {_EXAMPLE}.")
     if len(entries) > MAX_INPUTS:
         raise InputError(f"inputs: {len(entries):,} are more than the limit of {MAX_INPUTS:,}.")
-    found: dict[str, Input] = {}
+    found: dict[str, Input | Derived] = {}
     groups: dict[str, list[str]] = {}
     for entry in entries:
         name = check_name(entry.name, "input")
         with inside(entry.place):
             if name in found:
                 raise InputError(f"two inputs are named {name!r}. Rename one.")
-            found[name] = _read_input(name, entry.table)
+            found[name] = _read_any(name, entry.table, tables)
         if entry.group is not None:
             groups.setdefault(entry.group, []).append(name)
-    return found, [group for group in groups.values() if 1 < len(group) < len(found)]
+    every = Inputs(found, [group for group in groups.values() if 1 < len(group) < len(found)])
+    if not every.uncertain:
+        raise InputError(
+            "inputs: there are only constants and formulas, so nothing varies. Give one a "
+            f"distribution, such as R = {_EXAMPLE}."
+        )
+    return every
 
 
-def _entries(inputs: Any, folder: Path | None) -> list[salib.Parameter]:
+def _entries(inputs: Any, folder: Path) -> list[salib.Parameter]:
     if isinstance(inputs, str | os.PathLike):
-        return salib.read_parameter_file((folder or Path()) / os.path.expanduser(inputs))
+        return salib.read_parameter_file(folder / os.path.expanduser(inputs))
     if not isinstance(inputs, Mapping):
         raise InputError(
             "inputs: expected distributions by name, a SALib problem, or the path of a SALib "
@@ -191,16 +236,31 @@ def _entries(inputs: Any, folder: Path | None) -> list[salib.Parameter]:
     return [salib.Parameter(f"inputs.{name}", name, given) for name, given in inputs.items()]
 
 
-def _read_input(name: str, given: Any) -> Input:
-    if isinstance(given, Input):
-        given = given.table
+def _read_any(name: str, given: Any, tables: Tables) -> Input | Derived:
+    captions: dict[str, Any] = {}
+    if isinstance(given, Input | Derived):
+        given = {**given.table, **{key: getattr(given.column, key) for key in CAPTIONS}}
+    elif not isinstance(given, Mapping) and isinstance(plain(given), int | float):
+        given = {"value": given}
+    if isinstance(given, Mapping):
+        captions = {key: caption(given[key], key) for key in CAPTIONS if key in given}
+        given = {key: value for key, value in given.items() if key not in CAPTIONS}
+    item: Input | Derived
+    if isinstance(given, Mapping) and "dist" not in given and given.keys() & derived.KEYS:
+        item = derived.read_derived(name, given)
+    else:
+        item = _read_input(name, given, tables)
+    return replace(item, column=replace(item.column, **captions)) if captions else item
+
+
+def _read_input(name: str, given: Any, tables: Tables) -> Input:
     if isinstance(given, Mapping) and "held_as" in given and "dist" in given:
         table = {key: value for key, value in given.items() if key != "held_as"}
         if table["dist"] in LISTED:
             return Input(listed_column(name, table), table)
         return Input(Column(name, given["held_as"]), table)
     with _quiet():
-        table = _read_table(_as_table(given))
+        table = _read_table(_as_table(given), name, tables)
         item = Input(_column(name, table), table)
         try:
             item._values(_PROBES)
@@ -221,7 +281,11 @@ def _quiet() -> Iterator[None]:
 
 def _as_table(given: Any) -> Mapping[str, Any]:
     if isinstance(given, Mapping):
-        return given
+        if not is_distribution(given.get("dist")):
+            return given
+        if others := [key for key in given if key != "dist"]:
+            raise InputError(f"only label and unit go with a SciPy object, not {others[0]!r}.")
+        given = given["dist"]
     if is_distribution(given):
         return scipy_table(given)
     given = plain(given)
@@ -233,19 +297,28 @@ def _as_table(given: Any) -> Mapping[str, Any]:
         )
     if isinstance(given, list):
         return {"dist": "categorical", "values": given}
-    fix = " A constant belongs in the model or its template." if is_number(given) else ""
+    fix = ""
+    if isinstance(given, str):
+        fix = ' Write a number without quotes, { formula = "a / b" }, or { value = "text" }.'
     raise InputError(
         f"{given!r:.80} is not a distribution. Give a table such as {_EXAMPLE}, a list of "
         f"categories or, in Python, a one-dimensional scipy.stats distribution.{fix}"
     )
 
 
-def _read_table(given: Mapping[str, Any]) -> dict[str, Any]:
+def _read_table(given: Mapping[str, Any], of: str, tables: Tables) -> dict[str, Any]:
     given = {str(key): value for key, value in given.items()}
     if not isinstance(given.get("dist"), str):
         raise InputError(_no_dist(given))
     name = given["dist"].strip().lower()
     families.check_family(name, LISTED)
+    for key in (key for key in derived.KEYS if key in given and name not in LISTED):
+        raise InputError(f"give either dist or {key}, not both.")
+    if name == "empirical":
+        forms = [families.Form(("values",)), families.Form(("file",), ("column", *OPTIONS))]
+        if families.choose_form(name, forms, _parameters(given)) is forms[1]:
+            rows = tables.read(given, [of], [given.get("column", of)])
+            given["values"] = rows[:, 0]
     read = read_lists if name in LISTED else families.read_parameters
     table = {"dist": name, **read(name, _parameters(given))}
     bounds = _read_bounds(given.get("truncate", [None, None]))
@@ -261,6 +334,10 @@ def _no_dist(given: Mapping[str, Any]) -> str:
             return f"dist must be a name in quotes, not {value!r:.80}. {fix}"
         if key in ("distribution", "type", "kind") or suggest(key, ["dist"]).startswith("Did"):
             return f"unknown key {key!r}. Did you mean 'dist'?"
+        if key in ("expr", "expression") or difflib.get_close_matches(key, ["formula"]):
+            return f"unknown key {key!r}. Did you mean 'formula'?"
+        if key == "file":
+            return 'dist is missing. For measurements, add dist = "empirical".'
         if isinstance(value, Mapping):
             return "dist is missing. If the input's name has a dot in it, put the name in quotes."
     return f"dist is missing. {fix}"

@@ -1,4 +1,4 @@
-"""Distributions that are given by lists: categories, ordered numbers and histograms."""
+"""Distributions that are given by lists: categories, ordered numbers, measurements, histograms."""
 
 import math
 from collections.abc import Mapping
@@ -12,13 +12,25 @@ from gosa_dist._study.families import Form, choose_form
 from gosa_dist._study.inversion import Floats, Quantile
 from gosa_dist._study.values import MAX_WHOLE, is_number, items, number
 
-LISTED = {"categorical": "values", "discrete": "values", "histogram": "edges"}
+LISTED = {
+    "categorical": "values",
+    "discrete": "values",
+    "empirical": "values",
+    "histogram": "edges",
+}
 """The key of each distribution's main list."""
 
 
 def read_lists(name: str, given: Mapping[str, Any]) -> dict[str, Any]:
     """Return the lists, checked and as plain Python."""
     key = LISTED[name]
+    if name == "empirical":  # sorted, as the order of the measurements changes no run
+        values = sorted(number(value, "each of values") + 0.0 for value in items(given[key], key))
+        if values[0] == values[-1]:
+            raise InputError(
+                f"every measurement is {values[0]:g}. Give more of them, or write it as a constant."
+            )
+        return {key: values}
     choose_form(name, [Form((key,), ("weights",)), Form((key, "probabilities"))], given)
     values = items(given[key], key)
     if name == "histogram":
@@ -42,7 +54,11 @@ def _check_values(values: list[Any], *, labels: bool) -> None:
             if isinstance(value, int) and abs(value) > MAX_WHOLE:
                 raise InputError(f"{value} is past 2**53 and would lose digits. Put it in quotes.")
         if (identity := (isinstance(value, bool), value)) in seen:
-            raise InputError(f"values has {value!r} twice. List it once, and give weights.")
+            fix = ', or write dist = "empirical" for measurements, which may be tied'
+            raise InputError(
+                f"values has {value!r} twice. List it once, and give weights"
+                f"{fix * all(map(is_number, values))}."
+            )
         seen.add(identity)
 
 
@@ -66,6 +82,8 @@ def listed_column(name: str, table: Mapping[str, Any]) -> Column:
     if table["dist"] == "categorical":
         return Column(name, "category", () if all(map(is_number, values)) else tuple(values))
     integers = values and all(value % 1 == 0 for value in values)
+    if table["dist"] == "empirical":  # every float of 1e16 or more is whole
+        integers = integers and max(map(abs, values)) <= MAX_WHOLE
     return Column(name, "integer" if integers else "real")
 
 
@@ -86,6 +104,11 @@ def listed_levels(table: Mapping[str, Any], low: float, high: float) -> Floats:
     return _levels(weights[weights > 0])
 
 
+def listed_mean(table: Mapping[str, Any], low: float, high: float) -> float:
+    starts, ends, weights = _pieces(table, low, high)
+    return float((starts / 2 + ends / 2) @ (weights / weights.sum()))
+
+
 def _levels(weights: Floats) -> Floats:
     total = np.cumsum(weights)
     return np.concatenate([[0.0], total / total[-1]])
@@ -99,7 +122,10 @@ def _pieces(table: Mapping[str, Any], low: float, high: float) -> tuple[Floats, 
     if table["dist"] == "histogram":
         edges = np.clip(values, low, high)
         return edges[:-1], edges[1:], weights * (np.diff(edges) / np.diff(values))
-    if all(map(is_number, values)):
+    if table["dist"] == "empirical":
+        held, counts = np.unique(values, return_counts=True)
+        weights = counts.astype(float)
+    elif all(map(is_number, values)):
         order = np.argsort(values)
         held, weights = np.array(values, float)[order], weights[order]
     elif "truncate" in table:

@@ -19,7 +19,8 @@ Ints = NDArray[np.int64]
 Words = NDArray[np.uint32]
 Keys = NDArray[np.uint64]
 
-VERSION = 1
+VERSION = 2
+"""The newest. It has the points of version 1, for a study that version 1 cannot describe."""
 _BITS = 30
 _DIGIT = 10  # bits of an index that one table look-up covers
 _CACHED = 2**15  # numbers worked on at once, so that they stay in the processor's cache
@@ -48,17 +49,17 @@ class Points:
             return cls(d, key, None)
         return cls(d, key, direction_numbers(d, _BITS))
 
-    def record(self) -> dict[str, Any]:
+    def record(self, version: int = 1) -> dict[str, Any]:
         """Return plain JSON that fixes every point, whatever NumPy or SciPy is installed."""
-        return {"version": VERSION, "d": self.d, "key": self._key, "directions": self._directions}
+        return {"version": version, "d": self.d, "key": self._key, "directions": self._directions}
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> "Points":
         """Return the design that `record()` described."""
-        if record.get("version") != VERSION:
+        if record.get("version") not in range(1, VERSION + 1):
             raise InputError(
                 f"The store's points have version {record.get('version')!r}, and this release "
-                f"reads version {VERSION}. Upgrade gosa-dist."
+                f"reads versions up to {VERSION}. Upgrade gosa-dist."
             )
         return cls(record["d"], record["key"], record["directions"])
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from gosa_dist._errors import InputError, suggest
+from gosa_dist._errors import InputError, inside, suggest
 from gosa_dist._study.files import read_text
-from gosa_dist._study.values import check_name, inside, is_number, items, number, plain
+from gosa_dist._study.values import check_name, is_number, items, number, plain
 
 
 def _triangular(low: float, high: float, peak: float) -> dict[str, Any]:

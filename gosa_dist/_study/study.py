@@ -8,16 +8,20 @@ from typing import Any, Self
 
 from gosa_dist._columns import Column
 from gosa_dist._contrasts import parse_goal
-from gosa_dist._errors import InputError, suggest
+from gosa_dist._errors import InputError, inside, suggest
 from gosa_dist._models import Model, Output, as_model, read_model
 from gosa_dist._models.local import locate
+from gosa_dist._models.output import FREE_KEYS
+from gosa_dist._study.correlations import Correlations, read_correlations
 from gosa_dist._study.design import Design
 from gosa_dist._study.files import read_toml
-from gosa_dist._study.inputs import Input, read_grouped
-from gosa_dist._study.values import check_name, inside, plain, whole
+from gosa_dist._study.inputs import Input, Inputs, read_all_inputs
+from gosa_dist._study.law import Law
+from gosa_dist._study.measured import Tables
+from gosa_dist._study.values import caption, check_name, plain, whole
 
-_TOP_KEYS = ("seed", "store")
-_SECTIONS = ("inputs", "model", "outputs", "design", "cluster")
+_TOP_KEYS = ("seed", "store", "title")
+_SECTIONS = ("inputs", "correlations", "model", "outputs", "design", "cluster")
 _REQUIRED = {
     "inputs": 'R = { dist = "normal", mean = 20, std = 2 }',
     "model": 'python = "model.py:simulate"',
@@ -30,7 +34,7 @@ _RESERVED = {"inputs", "status", "run", "input", "subset", "point", "inner", "za
 class Study:
     """What the user describes. `load` and `build` check it, and never run the model."""
 
-    inputs: dict[str, Input]
+    all_inputs: Inputs
     model: Model
     outputs: dict[str, Output]
     design: Design
@@ -41,10 +45,24 @@ class Study:
     """The key `store`, as an absolute path or a URL."""
     path: Path | None = None
     """The study file."""
+    correlations: Correlations = field(default_factory=Correlations)
+    title: str = ""
+    tables: dict[str, Path] = field(default_factory=dict)
+    """The files of measurements that were read, by the name under which they travel."""
+
+    @property
+    def inputs(self) -> dict[str, Input]:
+        """The inputs that have a distribution, and so an index."""
+        return self.all_inputs.uncertain
 
     @property
     def columns(self) -> tuple[Column, ...]:
-        return tuple(item.column for item in self.inputs.values())
+        """What the model gets, constants and formulas included."""
+        return self.all_inputs.columns
+
+    @property
+    def law(self) -> Law:
+        return self.correlations.law(self.inputs)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
@@ -59,24 +77,52 @@ class Study:
             outputs=tables.get("outputs"),
             design=tables["design"],
             seed=tables.get("seed", 0),
+            correlations=tables.get("correlations"),
+            title=tables.get("title"),
+            folder=path.parent,
         )
         store = _locate(tables["store"], path.parent) if "store" in tables else None
         return replace(study, cluster=tables.get("cluster", {}), store=store, path=path)
 
     @classmethod
     def build(
-        cls, *, inputs: Any, model: Any, outputs: Any = None, design: Any, seed: Any = 0
+        cls,
+        *,
+        inputs: Any,
+        model: Any,
+        outputs: Any = None,
+        design: Any,
+        seed: Any = 0,
+        correlations: Any = None,
+        title: Any = None,
+        folder: Path = Path(),
     ) -> Self:
         """Make a study from Python objects, or from dicts shaped as the file's tables."""
-        inputs, groups = read_grouped(inputs, None)
+        tables = Tables(folder)
+        inputs = read_all_inputs(inputs, tables)
+        columns = inputs.columns
         design = design if isinstance(design, Design) else Design.read(design)
-        if groups:
+        for name in inputs.derived.keys() & {name for group in design.groups for name in group}:
+            raise InputError(
+                f"design.groups: {name} is a constant or a formula, which has no index. "
+                "Name inputs that have a distribution."
+            )
+        if groups := inputs.groups:
             design = Design.read({**design.model_dump(), "groups": [*groups, *design.groups]})
-        design.runs(list(inputs))
+        design.runs(list(inputs.uncertain))
         model = read_model(model, Path.cwd()) if isinstance(model, Mapping) else as_model(model)
         outputs = _merge(_read_outputs(model.outputs), _read_outputs(outputs))
-        study = cls(inputs, model, outputs, design, _read_seed(seed))
-        model.check(study.columns, study.outputs)
+        study = cls(
+            inputs,
+            model,
+            outputs,
+            design,
+            _read_seed(seed),
+            correlations=read_correlations(correlations, inputs, tables),
+            title=caption("" if title is None else title, "title:"),
+            tables=tables.files,
+        )
+        model.check(columns, outputs)
         return study
 
 
@@ -120,7 +166,7 @@ def _merge(first: dict[str, Output], second: dict[str, Output]) -> dict[str, Out
     for name, output in second.items():
         table = tables.setdefault(name, {})
         for key, value in _written(output).items():
-            if table.setdefault(key, value) != value and key != "goals":
+            if table.setdefault(key, value) != value and key not in FREE_KEYS:
                 raise InputError(
                     f"outputs.{name}.{key}: the model gives {table[key]!r} and the study "
                     f"{value!r}. Keep one."
@@ -165,7 +211,10 @@ def _check_layout(tables: dict[str, Any]) -> None:
             raise InputError(f"{key}: unknown {what}. {suggest(key, _SECTIONS + _TOP_KEYS)}")
         if key == "store" and not (isinstance(value, str) and value.strip()):
             raise InputError(f"store: expected a path or URL in quotes, not {value!r:.80}.")
-        if key in _SECTIONS and not (key == "inputs" and isinstance(value, str)):
+        if key == "correlations":
+            for entry in value if isinstance(value, list) else [value]:
+                _check_section(key, entry if isinstance(entry, dict) else {})
+        elif key in _SECTIONS and not (key == "inputs" and isinstance(value, str)):
             _check_section(key, value)
     for key, example in _REQUIRED.items():
         if key not in tables:
@@ -180,6 +229,7 @@ def _check_section(name: str, table: Any) -> None:
         if isinstance(table.get(key), str | int):
             raise InputError(
                 f"{name}.{key}: {key} belongs at the top of the file, above the first [section]."
+                + " For a constant of that name, write { value = ... }." * (name == "inputs")
             )
 
 

@@ -3,27 +3,17 @@
 import math
 import numbers
 import unicodedata
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from gosa_dist._errors import InputError
+from gosa_dist._schema import to_caption
 
 MAX_NAME = 200
 MAX_LIST = 100_000
 MAX_WHOLE = 2**53
 """Up to here a float holds every integer."""
-
-
-@contextmanager
-def inside(place: str) -> Iterator[None]:
-    """Start the message of an `InputError` raised within by the place that it concerns."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
 
 
 def plain(value: Any) -> Any:
@@ -69,6 +59,14 @@ def items(value: Any, key: str) -> list[Any]:
     if len(value) > MAX_LIST:
         raise InputError(f"{key} has more than the limit of {MAX_LIST:,} entries.")
     return [plain(item) for item in value]
+
+
+def caption(value: Any, key: str) -> str:
+    """Return a label, a unit or a title."""
+    try:
+        return to_caption(value)
+    except ValueError as error:
+        raise InputError(f"{key} {error}.") from None
 
 
 def composed(name: str) -> str:

@@ -196,7 +196,8 @@ class Cells:
             return "."
         raise InputError(
             f"in the column {self.name!r}, {self.show(self.two_ways)} may have a decimal mark or "
-            "a mark of thousands. Name the decimal mark: --decimal point or --decimal comma."
+            "a mark of thousands. Name the decimal mark: --decimal point or --decimal comma, "
+            'or in a study decimal = "point" or "comma".'
         )
 
     def categories(self) -> tuple[pd.Categorical, list[str]]:

@@ -8,7 +8,7 @@ from itertools import islice
 
 from gosa_dist._errors import GosaWarning, InputError
 from gosa_dist._tables.cells import is_value
-from gosa_dist._tables.layout import HEAD, Grid, Row, find_header, read_grid
+from gosa_dist._tables.layout import HEAD, Grid, Row, find_header, matches, read_grid
 from gosa_dist._tables.regular import read_regular
 from gosa_dist._text import CodePageError, decode
 
@@ -24,7 +24,10 @@ def table_text(data: bytes, what: str, encoding: str | None) -> str:
     try:
         return decode(data, what, encoding)
     except CodePageError as error:
-        flag = "with --encoding, such as cp1250, cp1251, cp1252, gbk or shift_jis."
+        flag = (
+            "with --encoding, such as cp1250, cp1251, cp1252, gbk or shift_jis. "
+            "In a study, the key is encoding."
+        )
         if re.search(rb"[\x80-\xff]{3}|[\xc2-\xdf][\x80-\xbf]|[\x81\x8d\x8f\x90\x9d]", data):
             raise InputError(f"{str(error)[:-1]}, or name its code page {flag}") from None
         warnings.warn(
@@ -44,6 +47,8 @@ def read_delimited(text: str, outputs: Collection[str], delimiter: str | None) -
             raise InputError(f"--delimiter takes one character, tab or space, not {delimiter!r}.")
     elif told := re.match(r'"?sep=([^\r\n"])"?[\r\n]', text, re.IGNORECASE):  # Excel's
         delimiter = told[1]
+    elif _is_one_column(text, outputs):
+        delimiter = "\t"
     else:
         delimiter = max(_DELIMITERS, key=lambda candidate: _merit(text, candidate, outputs))
     head = list(islice(_rows(text, delimiter), HEAD))
@@ -52,6 +57,17 @@ def read_delimited(text: str, outputs: Collection[str], delimiter: str | None) -
     ):
         return grid
     return read_grid(_rows(text, delimiter), outputs, delimiter)
+
+
+def _is_one_column(text: str, outputs: Collection[str]) -> bool:
+    """Tell a wanted name above a list of numbers, whose spaces and commas then split nothing."""
+    lines = [line.strip(' "') for line in text[: 2**16].splitlines()[:HEAD]]
+    for at, line in enumerate(lines):
+        if not re.search(r"[\t;,|]", line) and any(matches(name, [line]) for name in outputs):
+            rows = lines[at + 1 : -1] or lines[at + 1 :]  # the last may be cut
+            split = (row for row in rows if re.search(r"[\t;|]|[ ,][-+.]?\d|\d[ ,]", row))
+            return all(is_value(row) and " " not in row for row in split)
+    return False
 
 
 def _merit(text: str, delimiter: str, outputs: Collection[str]) -> tuple[bool, bool, float]:

@@ -12,8 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from gosa_dist._errors import InputError, suggest
-from gosa_dist._study.values import inside
+from gosa_dist._errors import InputError, inside, suggest
 from gosa_dist._tables import roles
 from gosa_dist._tables.cells import Cells, Floats
 from gosa_dist._tables.layout import Grid, matches
@@ -49,17 +48,32 @@ def read_table(
     decimal: str | None = None,
 ) -> RunTable:
     """Read a table of runs. The keywords are the options of ``gosa analyze``."""
-    if decimal is not None and decimal.lower() not in _MARKS:
-        raise InputError(f"--decimal takes point or comma, not {decimal!r}.")
+    mark = decimal_mark(decimal)
     if not outputs:
         raise InputError("Name the output's column with --output.")
     path = Path(path).expanduser()
     grid = open_grid(path, outputs, sheet=sheet, encoding=encoding, delimiter=delimiter)
     with inside(path.name):
-        return _Reader(grid, decimal and _MARKS[decimal.lower()]).read(outputs, inputs, ignore)
+        return Reader(grid, mark).read(outputs, inputs, ignore)
 
 
-class _Reader:
+def decimal_mark(named: str | None) -> str | None:
+    if named is not None and named.lower() not in _MARKS:
+        raise InputError(f"--decimal takes point or comma, not {named!r}. So does a study's key.")
+    return named and _MARKS[named.lower()]
+
+
+def rows_in_words(word: str, lines: NDArray[Any]) -> str:
+    """Return text such as "lines 3, 7-9"."""
+    spans = np.split(lines, np.flatnonzero(np.diff(lines) != 1)[:_SHOWN] + 1)
+    parts = [f"{s[0]}-{s[-1]}" if len(s) > 1 else f"{s[0]}" for s in spans[:_SHOWN]]
+    more = f" and {len(spans[-1]):,} more" if len(spans) > _SHOWN else ""
+    return f"{word}{'s' * (len(lines) > 1)} {', '.join(parts)}{more}"
+
+
+class Reader:
+    """A grid's columns, by name and as numbers."""
+
     def __init__(self, grid: Grid, mark: str | None) -> None:
         self.grid, self.mark = grid, mark
         self.names = [name or f"column{at + 1}" for at, name in enumerate(grid.names)]
@@ -105,7 +119,7 @@ class _Reader:
         self._note_rows("Skipped, as pending", self.grid.lines[kept & pending])
         return kept & ~pending, failed
 
-    def _find(self, name: str) -> list[int]:
+    def find(self, name: str) -> list[int]:
         if found := matches(name, self.names):
             return found
         hint = suggest(name, self.names)
@@ -115,10 +129,10 @@ class _Reader:
 
     def _find_all(self, names: Iterable[str]) -> list[int]:
         split = ([n] if matches(n, self.names) else n.split(",") for n in names)
-        return list(dict.fromkeys(at for some in split for n in some for at in self._find(n)))
+        return list(dict.fromkeys(at for some in split for n in some for at in self.find(n)))
 
     def _find_output(self, name: str) -> tuple[str, list[int]]:
-        found = self._find(name)
+        found = self.find(name)
         if len(found) == 1:
             return self.names[found[0]], found
         parts = [_COMPONENT.fullmatch(self.names[at]) for at in found]
@@ -137,7 +151,7 @@ class _Reader:
         doubts = (c.cells[c.two_ways] for c in numeric if c.two_ways is not None)
         return None if self.grid.delimiter == ";" or any("," in cell for cell in doubts) else "."
 
-    def _numbers(self, column: Cells) -> Floats:
+    def numbers(self, column: Cells) -> Floats:
         return column.numbers(self.mark or self._usual_mark)
 
     def _output(self, name: str, positions: list[int]) -> Any:
@@ -149,12 +163,12 @@ class _Reader:
                     f"{column.show(0)}. Formulas count only once a spreadsheet has saved them."
                 )
         if len(columns) == 1:
-            return pd.Series(self._numbers(columns[0]), name=name)
-        return pd.DataFrame(np.column_stack([*map(self._numbers, columns)]), columns=_axis(columns))
+            return pd.Series(self.numbers(columns[0]), name=name)
+        return pd.DataFrame(np.column_stack([*map(self.numbers, columns)]), columns=_axis(columns))
 
     def _input(self, column: Cells) -> Any:
         if not column.is_text:
-            return self._numbers(column)
+            return self.numbers(column)
         categories, notes = column.categories()
         self.notes += notes[:_SHOWN]
         return categories
@@ -193,14 +207,8 @@ class _Reader:
         return reasons
 
     def _note_rows(self, what: str, lines: NDArray[Any]) -> None:
-        if not len(lines):
-            return
-        spans = np.split(lines, np.flatnonzero(np.diff(lines) != 1)[:_SHOWN] + 1)
-        parts = [f"{s[0]}-{s[-1]}" if len(s) > 1 else f"{s[0]}" for s in spans[:_SHOWN]]
-        more = f" and {len(spans[-1]):,} more" if len(spans) > _SHOWN else ""
-        self.notes.append(
-            f"{what}: {self.grid.word}{'s' * (len(lines) > 1)} {', '.join(parts)}{more}."
-        )
+        if len(lines):
+            self.notes.append(f"{what}: {rows_in_words(self.grid.word, lines)}.")
 
 
 def _complete(values: Any) -> Mask:

@@ -13,6 +13,8 @@ from gosa_dist._tables.rows import component_names
 STATUSES = ("pending", "done", "failed")
 PLACES = ("run", "subset", "point", "inner")
 """The columns that say which run a row is. The inputs follow, then status, then the outputs."""
+DERIVED = "derived_input"
+"""The dimension of constants and formulas. They come last, so that none is taken for an input."""
 _CELLS = 500_000
 """About how many numbers are in memory at a time."""
 
@@ -23,6 +25,8 @@ def run_frames(sample: xr.Dataset, conditional: xr.Dataset | None) -> Iterator[p
     rows = sum(group["status"].size for group in groups)
     places = PLACES if rows > sample["status"].size else PLACES[:1]
     labels = json.loads(sample.attrs.get("labels", "{}"))
+    for name in _derived(sample):
+        labels |= json.loads(sample[name].attrs["labels"])
     names = _names(sample, places)
     for group in groups:
         for part in _parts(group, len(names)):
@@ -35,7 +39,13 @@ def run_frames(sample: xr.Dataset, conditional: xr.Dataset | None) -> Iterator[p
 
 def _outputs(sample: xr.Dataset) -> list[str]:
     found = (str(name) for name, array in sample.data_vars.items() if "run" in array.dims)
-    return [name for name in found if name not in ("inputs", "status")]
+    return [name for name in found if name not in ("inputs", "status", *_derived(sample))]
+
+
+def _derived(sample: xr.Dataset) -> list[str]:
+    """Return the name of the variable that holds constants and formulas, if there is one."""
+    found = sample.data_vars.items()
+    return [str(name) for name, array in found if DERIVED in array.dims and "labels" in array.attrs]
 
 
 def _names(sample: xr.Dataset, places: tuple[str, ...]) -> list[str]:
@@ -44,8 +54,11 @@ def _names(sample: xr.Dataset, places: tuple[str, ...]) -> list[str]:
         dim = str(sample[name].dims[-1])
         outputs += [name] if dim == "run" else component_names(name, dim, sample[dim].values)
     taken = {*PLACES, "status", *outputs}
-    inputs = [f"inputs.{name}" if name in taken else str(name) for name in sample["input"].values]
-    return [*places, *inputs, "status", *outputs]
+    inputs, derived = (
+        [f"inputs.{name}" if name in taken else str(name) for name in names]
+        for names in (sample["input"].values, sample[DERIVED].values if _derived(sample) else ())
+    )
+    return [*places, *inputs, "status", *outputs, *derived]
 
 
 def _parts(group: xr.Dataset, width: int) -> Iterator[xr.Dataset]:
@@ -78,15 +91,21 @@ def _places(part: xr.Dataset) -> dict[str, Any]:
 
 def _values(part: xr.Dataset, sample: xr.Dataset, labels: dict[str, list[Any]]) -> list[Any]:
     count = part["status"].size
-    inputs = part["inputs"].values.reshape(count, -1).T
-    columns = [
-        _labelled(held, labels[name]) if labels.get(name) else held
-        for name, held in zip(sample["input"].values, inputs, strict=True)
-    ]
+    columns = _inputs(part["inputs"], labels)
     columns.append(_labelled(np.nan_to_num(part["status"].values.ravel()), list(STATUSES)))
     for name in _outputs(sample):
         columns += list(part[name].values.reshape(count, -1).T)
+    for name in _derived(sample):
+        columns += _inputs(part[name], labels)
     return columns
+
+
+def _inputs(array: xr.DataArray, labels: dict[str, list[Any]]) -> list[Any]:
+    names = array[array.dims[-1]].values
+    return [
+        _labelled(held, labels[name]) if labels.get(name) else held
+        for name, held in zip(names, array.values.reshape(-1, len(names)).T, strict=True)
+    ]
 
 
 def _labelled(held: Any, labels: list[Any]) -> Any:

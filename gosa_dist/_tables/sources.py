@@ -13,8 +13,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gosa_dist._errors import GosaError, InputError, require, suggest
-from gosa_dist._study.values import inside
+from gosa_dist._errors import GosaError, InputError, inside, require, suggest
 from gosa_dist._tables.cells import TEXT, exact, folded, tidy
 from gosa_dist._tables.delimited import read_delimited, table_text
 from gosa_dist._tables.layout import HEAD, MAX_CELLS, Grid, Row, find_header, read_grid
@@ -95,7 +94,10 @@ def _pick_sheet(sheets: list[Any], outputs: Collection[str], name: str | None) -
     found = [sheet for sheet, header in headers.items() if header.wanted]
     if len(found) > 1:
         titles = ", ".join(repr(sheet.title) for sheet in found)
-        raise InputError(f"the sheets {titles} all have that output. Pick one with --sheet.")
+        raise InputError(
+            f"the sheets {titles} all have that column. Pick one with --sheet. "
+            "In a study, the key is sheet."
+        )
     return found[0] if found else max(sheets, key=lambda sheet: len(heads[sheet]))
 
 

@@ -264,3 +264,22 @@ def test_a_bad_address_is_refused(url):
     with pytest.raises(gosa.InputError, match="URL") as refusal:
         gosa.Client(url)
     assert "pw" not in str(refusal.value)
+
+
+def test_measurements_travel_and_shapley_extends(server, tmp_path):
+    (tmp_path / "survey.csv").write_text("a,b,c\n1,1,5\n2,3,1\n2,2,2\n4,2.5,7\n5,6,3\n")
+    (tmp_path / "work").mkdir()
+    (tmp_path / "work/model.py").write_text("def f(both, c, d):\n    return both + c + d\n")
+    (tmp_path / "work/study.toml").write_text(
+        "[inputs]\n"
+        + "".join(f'{name} = {{ dist = "empirical", file = "../survey.csv" }}\n' for name in "abc")
+        + 'd = { dist = "uniform", low = 0, high = 1 }\nboth = { formula = "a + b" }\n'
+        '[[correlations]]\nbetween = ["a", "b"]\nfile = "../survey.csv"\n'
+        '[model]\npython = "model.py:f"\n[design]\nn1 = 8\nn2 = 2\npoints = 1\n'
+    )
+    campaign = server.client().submit(tmp_path / "work/study.toml")
+    (tmp_path / "survey.csv").unlink()
+    campaign.extend(shapley=True).wait(progress=False)
+    assert campaign.design.shapley and campaign.status().done == 8 + 2 * 14
+    runs = campaign.runs()
+    assert runs["y"].values == pytest.approx(runs["inputs"].values.sum(axis=1))

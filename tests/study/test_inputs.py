@@ -171,7 +171,7 @@ def test_an_input_is_described_and_pickled():
         ({"dist": "categorical", "values": ["a", "b"], "probabilities": [1, 1]}, "add up to 2"),
         ({"dist": "categorical", "values": ["a", "b"], "truncate": [0, 1]}, "no order"),
         ([0, 1], "could be a range or two values"),
-        (3.5, "A constant belongs in the model"),
+        ("3.5", "Write a number without quotes"),
         (stats.norm, "give the distribution its parameters"),
         (stats.norm([0, 1], 1), "must be a number"),
         (stats.multivariate_normal([0, 0]), "one-dimensional"),

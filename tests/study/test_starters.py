@@ -4,9 +4,11 @@ import json
 import re
 import tomllib
 
+import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
+from gosa_dist import Campaign
 from gosa_dist._cli.app import app
 from gosa_dist._study import Study, read_inputs
 from tests.support import ROOT
@@ -35,11 +37,12 @@ def test_the_study_of_init_runs_as_it_is(tmp_path):
 def test_the_lines_that_init_comments_out_work(tmp_path):
     gosa("init", study := tmp_path / "beam.toml")
     text = re.sub(r"(?m)^python = .*", "", study.read_text())
-    study.write_text(re.sub(r"(?m)^# (?=\w+ = )", "", text))
+    study.write_text(re.sub(r"(?m)^# (?=\w+ = |\[\[)", "", text))
     names = tomllib.loads(study.read_text())["inputs"]
     (tmp_path / "beam.in.template").write_text(" ".join("{{ " + name + " }}" for name in names))
     loaded = Study.load(study)
-    assert (len(loaded.inputs), loaded.model.timeout, loaded.design.total) == (7, 600, True)
+    assert (len(loaded.inputs), loaded.model.timeout, loaded.design.total) == (8, 600, True)
+    assert loaded.law.dependent and len(loaded.columns) == 10
 
 
 def test_init_overwrites_nothing(tmp_path):
@@ -58,6 +61,18 @@ def test_the_flood_example_gives_the_indices_found_by_quadrature(tmp_path):
     for goal, values in expected.items():
         estimates = [found[goal, name] for name in ("Q", "Ks", "Zv", "Hd")]
         assert estimates == pytest.approx(values, abs=0.04)
+
+
+def test_the_second_flood_study_has_the_surveys_values_and_correlation(tmp_path):
+    folder = ROOT / "examples" / "flood"
+    survey = pd.read_csv(folder / "survey.csv", comment="#")
+    campaign = Campaign.from_study(folder / "correlated.toml", tmp_path / "flood.zarr")
+    assert campaign.run("serial", progress=False).done == 1024
+    x = campaign.runs()["inputs"].to_pandas()
+    assert set(x["Ks"]) == set(survey["Ks"]) and campaign.design.shapley
+    ranks = x.corr("spearman")
+    assert ranks["Q"]["Ks"] == pytest.approx(0.5, abs=0.01)
+    assert ranks["Zv"]["Zm"] == pytest.approx(survey.corr("spearman")["Zv"]["Zm"], abs=0.01)
 
 
 def test_the_inputs_in_the_reference_are_valid():

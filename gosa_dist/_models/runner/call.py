@@ -49,8 +49,8 @@ class PythonJob:
         except (Exception, SystemExit) as error:
             raise _raised(error, "the model could not be loaded: ") from None
         try:
-            names = [column.name for column in self.columns]
-            keywords, extras = match_signature(signature_of(function), names, self.vectorized)
+            signature = signature_of(function)
+            keywords, extras = match_signature(signature, self.columns, self.vectorized)
         except TypeError as error:
             raise Fault("the model's parameters do not fit the inputs", f"It {error}") from None
         caller = _Caller(function, self.columns, keywords, extras, Returned(self.readers))
@@ -89,11 +89,12 @@ class _Caller:
         self.decoded = [
             (keyword, column)
             for keyword, column in zip(keywords, columns, strict=False)
-            if column.kind != "real"
+            if keyword and column.kind != "real"
         ]
 
     def one(self, run: int, seed: int, row: Sequence[float]) -> Values:
         arguments: dict[str, Any] = dict(zip(self.keywords, row))  # noqa: B905
+        arguments.pop("", None)
         for keyword, column in self.decoded:
             arguments[keyword] = column.decode(arguments[keyword])
         for name in self.extras:

@@ -6,6 +6,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+from gosa_dist._columns import Column
+
 TAIL = 2500
 
 Values = tuple[dict[str, Any], dict[str, Any]]
@@ -81,6 +83,10 @@ class Workspace:
 
 class Job(Protocol):
     """One kind of model, as the runner sees it."""
+
+    @property
+    def columns(self) -> Sequence[Column]:
+        """What the model gets, in order."""
 
     @property
     def reads_stdout(self) -> bool:

@@ -1,11 +1,13 @@
 """Which parameter of a Python function gets which input."""
 
+import difflib
 import inspect
 import re
 import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
+from gosa_dist._columns import Column
 from gosa_dist._errors import suggest
 
 _EXTRAS = ("run", "seed")
@@ -19,12 +21,14 @@ def signature_of(function: Any) -> inspect.Signature | None:
 
 
 def match_signature(
-    signature: inspect.Signature | None, names: Sequence[str], vectorized: bool
+    signature: inspect.Signature | None, columns: Sequence[Column], vectorized: bool
 ) -> tuple[list[str], list[str]]:
     """Return the keyword for each input, and which of `run` and `seed` the function asks for.
 
+    The keyword is empty for an optional input that the function does not take.
     Raises TypeError, with the rest of a sentence about the function, if the two do not fit.
     """
+    names = [column.name for column in columns]
     if signature is None:
         return list(names), []
     parameters = signature.parameters
@@ -37,10 +41,17 @@ def match_signature(
         and name not in keywords
         and (parameters[name].default is None or parameters[name].default is signature.empty)
     ]
+    free = [name.casefold() for name in parameters if name not in keywords + extras]
+    if not any(each.kind is each.VAR_KEYWORD for each in parameters.values()):
+        for k, keyword in enumerate(keywords):
+            # A misspelt parameter with a default would keep that default in every run.
+            if columns[k].optional and keyword not in parameters:
+                keywords[k] *= bool(difflib.get_close_matches(keyword.casefold(), free))
+    taken = list(filter(None, keywords))
     try:
-        signature.bind(*[None] * vectorized, **dict.fromkeys(keywords + extras))
+        signature.bind(*[None] * vectorized, **dict.fromkeys(taken + extras))
     except TypeError as error:
-        advice = _advice(signature, keywords, vectorized)
+        advice = _advice(signature, taken, vectorized)
         raise TypeError(f"cannot be called with the inputs: {error}. {advice}") from None
     return keywords, extras
 
