@@ -77,11 +77,11 @@ class Steps:
         """Return the coefficients, from order 1, of these values scaled to a variance of 1."""
         centred = values - self.mass @ values
         jumps = np.diff(values) / math.sqrt(self.mass @ centred**2)
-        term: Floats = np.exp(-(self.cuts**2) / 2) / math.sqrt(2 * math.pi)
+        term = np.exp(-(self.cuts**2) / 2) / math.sqrt(2 * math.pi)
         before = np.zeros_like(term)
         found, left = [], 1.0
         for k in range(1, _TERMS + 1):
-            found.append(jumps @ term / math.sqrt(k))
+            found.append(float(jumps @ term) / math.sqrt(k))
             if (left := left - found[-1] ** 2) < 1e-6:
                 break
             before, term = term, (self.cuts * term - math.sqrt(k - 1) * before) / math.sqrt(k)

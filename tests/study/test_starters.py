@@ -80,3 +80,13 @@ def test_the_inputs_in_the_reference_are_valid():
     tables = [tomllib.loads(block) for block in re.findall(r"(?s)```toml\n(.*?)```", page)]
     given = [table["inputs"] for table in tables if isinstance(table.get("inputs"), dict)]
     assert sum(len(read_inputs(inputs)) for inputs in given) >= 10
+
+
+def test_the_page_on_inputs_prints_what_it_shows(tmp_path):
+    page = (ROOT / "docs" / "inputs.md").read_text(encoding="utf-8")
+    for name, text in re.findall(r"(?s)```\w+ file=(\S+)\n(.*?)```", page):
+        (tmp_path / name).write_text(text, encoding="utf-8")
+    checked = gosa("check", tmp_path / "study.toml")
+    assert checked.exit_code == 0, checked.stderr
+    for part in re.findall(r"(?s)```text\n(.*?)```", page)[0].split("...\n"):
+        assert part in checked.stdout
