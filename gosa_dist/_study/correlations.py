@@ -198,7 +198,7 @@ def _measured(table: Mapping[str, Any], steps: list[Steps], tables: Tables) -> t
     for key in (key for key in KINDS if key in table):
         raise InputError(f'give either file or {key}. To measure that kind, write kind = "{key}".')
     kind, columns = table.get("kind", "spearman"), plain(table.get("columns"))
-    if kind not in ("spearman", "kendall", "pearson"):
+    if not (isinstance(kind, str) and kind in ("spearman", "kendall", "pearson")):
         raise InputError(f'kind must be "spearman", "kendall" or "pearson", not {kind!r:.80}.')
     if columns is not None and not (isinstance(columns, list) and len(columns) == len(steps)):
         raise InputError(f"columns must list {len(steps)} columns: one for each name in between.")

@@ -21,6 +21,7 @@ _EDGE = 2.0**-53
 _REMEMBERED = 0.02
 """Gibbs sweeps go on until this share of their start is left. It biases a risk by its square."""
 _MAX_SWEEPS = 400
+_SMALL = 8  # inputs in a block whose subsets come up often enough to keep their factors
 
 
 class Marginal(Protocol):
@@ -55,6 +56,7 @@ class Law:
         self.correlation = matrix if self.dependent else None
         self._matrix = matrix
         self._roots = [np.linalg.cholesky(matrix[np.ix_(each, each)]) for each in self.blocks]
+        self._factors: dict[tuple[int, ...], tuple[list[int], Floats, Floats]] = {}
         self._discrete = {
             k for block in self.blocks for k in block if marginals[k].cell(np.full(1, 0.5))
         }
@@ -133,16 +135,26 @@ class Law:
             known, free = [k for k in block if k in held], [k for k in block if k not in held]
             if not free:
                 continue
-            if known:
-                rows = self._matrix[known]
-                weights = np.linalg.solve(rows[:, known], rows[:, free])
-                root = np.linalg.cholesky(self._matrix[free][:, free] - rows[:, free].T @ weights)
+            moved, weights, root = self._regression(known, free) if known else ([], root, root)
             noise = product(fresh[..., free], root.T)
             found.update({k: noise[..., j] for j, k in enumerate(free)})
-            if known and (moved := np.flatnonzero(weights.any(axis=0))).size:
-                means = product(self._within_cells(known, scores, u, product), weights[:, moved])
+            if moved:
+                means = product(self._within_cells(known, scores, u, product), weights)
                 for column, j in enumerate(moved):
                     found[free[j]] = means[..., column] + noise[..., j]
+        return found
+
+    def _regression(self, known: list[int], free: list[int]) -> tuple[list[int], Floats, Floats]:
+        """Return which free scores move with the known, their weights, and the rest's root."""
+        if found := self._factors.get(tuple(known)):
+            return found
+        rows = self._matrix[known]
+        weights = np.linalg.solve(rows[:, known], rows[:, free])
+        root = np.linalg.cholesky(self._matrix[free][:, free] - rows[:, free].T @ weights)
+        moved = np.flatnonzero(weights.any(axis=0)).tolist()
+        found = moved, weights[:, moved], root
+        if len(known) + len(free) <= _SMALL:
+            self._factors[tuple(known)] = found
         return found
 
     def _within_cells(

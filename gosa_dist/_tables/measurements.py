@@ -50,7 +50,8 @@ class Measurements:
         # Columns may differ in length, so an empty cell is no news. A word in its place is.
         lost = missing.any(axis=1) & ~missing.all(axis=1)
         for each, gone in zip(cells, missing.T, strict=True):
-            lost |= gone & (each.cells != "") if each.cells.dtype.kind == "T" else False
+            typed = each.cells.dtype.kind != "T"
+            lost |= gone & (np.isinf(each.cells) if typed else each.cells != "")
         if len(lines := np.union1d(grid.lines[lost], np.array(grid.skipped, np.int64))):
             warnings.warn(
                 f"Left out of {self._name}, with no measurement of "
