@@ -75,6 +75,31 @@ def _twenty(x):
     return trend + 1.5 * centred[:, 0] * centred[:, 2] + np.cos(3 * centred[:, 4]) / 2
 
 
+def _spill(x):
+    rain, area, soil, tank, pump, _ = x.T
+    return np.maximum(rain * area * (1 - 0.6 * soil) - tank - 4 * np.sqrt(pump), 0)
+
+
+def _resonance(x):
+    stiffness, mass, damping, frequency, force = x.T
+    ratio = frequency / np.sqrt(stiffness / mass)
+    return force / stiffness / np.hypot(1 - ratio**2, 2 * damping * ratio)
+
+
+def _modes(x):
+    load, wind, depth, width, strength, _ = x.T
+    bending = load / (width * depth**2 * strength)
+    shear = (0.55 * load + 0.45 * wind) / (width * depth)
+    return np.maximum(np.maximum(bending, shear), 0.95 * wind / width**3)
+
+
+def _regime(x):
+    speed, diameter, viscosity, roughness, length = x.T
+    reynolds = speed * diameter / viscosity
+    friction = np.where(reynolds < 2300, 64 / reynolds, 0.316 / reynolds**0.25 + roughness)
+    return friction * length / diameter * speed**2
+
+
 def _uniform(low, high):
     return stats.uniform(low, high - low)
 
@@ -107,6 +132,38 @@ AWKWARD = (
     Model("noise", _noise, (*(_UNIT,) * 4, stats.norm()), 2.7, hidden=1),
     Model("heavy", _heavy, (stats.lognorm(0.8), stats.norm(), stats.t(5), stats.norm()), 3.2),
     Model("twenty", _twenty, (_UNIT,) * 20, 1.7),
+)
+ROUGH = (
+    Model(
+        "spill",
+        _spill,
+        (stats.gumbel_r(20, 6), _uniform(0.8, 1.2), _UNIT, _uniform(14, 22), _UNIT, _UNIT),
+        5.7,
+    ),
+    Model(
+        "resonance",
+        _resonance,
+        (*[stats.norm(1, 0.08)] * 2, _uniform(0.05, 0.12), _uniform(0.6, 1.3), stats.norm(1, 0.1)),
+        5.4,
+    ),
+    Model(
+        "modes",
+        _modes,
+        (stats.lognorm(0.2), stats.gumbel_r(0.9, 0.15), *[stats.norm(1, 0.06)] * 3, _UNIT),
+        1.5,
+    ),
+    Model(
+        "regime",
+        _regime,
+        (
+            _uniform(0.6, 1.6),
+            stats.norm(1, 0.08),
+            stats.lognorm(0.2, scale=4.4e-4),
+            _uniform(0, 0.01),
+            _uniform(80, 120),
+        ),
+        10.7,
+    ),
 )
 NOISY_LAPLACE = Model(
     "noisy laplace",
