@@ -1,11 +1,28 @@
 """A campaign's runs without a store or a cluster, to judge the estimators quickly."""
 
+from itertools import combinations
+
 import dask.array as da
 import numpy as np
 
 from gosa_dist._analysis import Conditional, Runs
 from gosa_dist._columns import Column
-from gosa_dist._study.points import Points
+from gosa_dist._study import Law, Points
+
+
+class _Marginal:
+    """One column of a function that maps the unit cube to inputs, taken to be continuous."""
+
+    def __init__(self, quantiles, d, k):
+        self.quantiles, self.d, self.k = quantiles, d, k
+
+    def ppf(self, u):
+        cube = np.full((u.size, self.d), 0.5)
+        cube[:, self.k] = u.ravel()
+        return np.asarray(self.quantiles(cube), float)[:, self.k].reshape(u.shape)
+
+    def cell(self, u):
+        return None
 
 
 def make_runs(function, quantiles, d, *, n1, n2=0, points=None, seed=0, **design):
@@ -13,23 +30,25 @@ def make_runs(function, quantiles, d, *, n1, n2=0, points=None, seed=0, **design
 
     `function` maps (n, d) inputs to (n,) or (n, component) outputs, with NaN for a failed run.
     `quantiles` maps points of the unit cube to inputs. `design` may hold `sampler`, `total`,
-    `groups` (as positions) and `kinds` (of the columns).
+    `shapley`, `groups` (as positions), `kinds` (of the columns) and a copula's `correlation`.
     """
     sampler, total = design.get("sampler", "sobol"), design.get("total", False)
     groups = tuple(map(tuple, design.get("groups", ())))
     kinds = design.get("kinds") or ["real"] * d
     cube = Points.new(d, sampler, seed)
-    x = quantiles(cube.sample(np.arange(n1)))
+    law = Law([_Marginal(quantiles, d, k) for k in range(d)], design.get("correlation"))
+    x = law.sample(cube.sample(np.arange(n1)))
     y = np.asarray(function(x), float)
     others = [tuple(j for j in range(d) if j != k) for k in range(d)] if total else []
+    shapley = design.get("shapley", False)
+    if shapley and n2:
+        others = [each for size in range(2, d) for each in combinations(range(d), size)]
     more = [tuple(sorted(each)) for each in (*groups, *others) if 0 < len(each) < d]
     subsets = tuple(dict.fromkeys([(k,) for k in range(d)] + more))
 
     def inputs(position, at, inners):
-        held = list(subsets[position])
-        values = quantiles(cube.inner(subsets[position], at, inners))
-        values[:, held] = x[at][:, held]
-        return values
+        subset = subsets[position]
+        return law.given(subset, cube.sample(at), cube.inner(subset, at, inners))
 
     return Runs(
         "y",
@@ -39,9 +58,10 @@ def make_runs(function, quantiles, d, *, n1, n2=0, points=None, seed=0, **design
         failed=int(np.isnan(y.reshape(n1, -1)[:, 0]).sum()),
         dim="t" if y.ndim > 1 else None,
         sampler=sampler,
-        quantiles=quantiles,
+        law=law,
         groups=groups,
         total=total,
+        shapley=shapley,
         conditional=_conditional(function, inputs, subsets, points or n1, n2) if n2 else None,
         seed=seed,
     )

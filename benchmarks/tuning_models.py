@@ -12,7 +12,9 @@ _UNIT, _NORMAL = stats.uniform(), stats.norm()
 
 
 def _overflow(x):
-    return np.maximum(x[:, 0] + 0.7 * x[:, 1] + 0.3 * x[:, 2] ** 2 + 0.3 * x[:, 0] * x[:, 3] - 1.2, 0)
+    return np.maximum(
+        x[:, 0] + 0.7 * x[:, 1] + 0.3 * x[:, 2] ** 2 + 0.3 * x[:, 0] * x[:, 3] - 1.2, 0
+    )
 
 
 def _peak(x):

@@ -13,7 +13,8 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from gosa_dist import plot as plot
-    from gosa_dist._analysis.analyze import analyze as analyze
+    from gosa_dist._analysis.diagnostics import diagnostics as diagnostics
+    from gosa_dist._analysis.table.reading import analyze as analyze
     from gosa_dist._campaign import Campaign as Campaign
     from gosa_dist._contrasts import Density as Density
     from gosa_dist._contrasts import Exceedance as Exceedance
@@ -37,7 +38,8 @@ _HOMES = {
     "Likelihood": "_contrasts",
     "Loss": "_contrasts",
     "Quantile": "_contrasts",
-    "analyze": "_analysis.analyze",
+    "analyze": "_analysis.table.reading",
+    "diagnostics": "_analysis.diagnostics",
     "summary": "_report.summary",
 }
 

@@ -1,18 +1,28 @@
-"""Estimators, intervals and the reducer."""
+"""From runs to indices: the methods, their intervals and their diagnostics.
 
-from typing import Any
+The names load on first use, so that reading a result's diagnostics imports no method.
+"""
 
-from gosa_dist._analysis.conditional import features
-from gosa_dist._analysis.dispatch import METHODS, indices
-from gosa_dist._analysis.runs import Conditional, Runs
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
-__all__ = ["METHODS", "Conditional", "Runs", "analyze", "features", "indices", "runs_from_table"]
+if TYPE_CHECKING:
+    from gosa_dist._analysis.conditional import features as features
+    from gosa_dist._analysis.dispatch import indices as indices
+    from gosa_dist._analysis.runs import Conditional as Conditional
+    from gosa_dist._analysis.runs import Runs as Runs
+    from gosa_dist._analysis.table.reading import runs_from_table as runs_from_table
+
+_HOMES = {
+    "features": "conditional",
+    "indices": "dispatch",
+    "Conditional": "runs",
+    "Runs": "runs",
+    "runs_from_table": "table.reading",
+}
 
 
 def __getattr__(name: str) -> Any:
-    if name not in ("analyze", "runs_from_table"):
+    if name not in _HOMES:
         raise AttributeError(name)
-    from gosa_dist._analysis.analyze import analyze, runs_from_table
-
-    globals().update(analyze=analyze, runs_from_table=runs_from_table)
-    return globals()[name]
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

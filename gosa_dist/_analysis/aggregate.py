@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gosa_dist._analysis.estimate import Goal
+from gosa_dist._analysis.methods.contract import Feature, Goal
 from gosa_dist._analysis.runs import Floats
 
 _SCORED = 2**20  # numbers
@@ -22,18 +22,16 @@ class Shares:
     """(run, component): independent contributions to the relative error of each denominator."""
 
     @classmethod
-    def of(
-        cls, goal: Goal, fits: Mapping[int, tuple[Floats, float]], y: Floats, runs: float
-    ) -> "Shares":
-        """Return the shares of risks that rest on so many `runs`, like the (n, component) `y`."""
+    def of(cls, goal: Goal, features: Mapping[int, Feature], y: Floats) -> "Shares":
+        """Return the shares of the features' risks. `y` holds (n, component) runs."""
         # Tables can be sorted, so take runs from all over. An odd step suits Sobol' points.
         y = y[:: len(y) // int(np.clip(_SCORED // y.shape[1], *_RUNS)) | 1]
         logs, errors = np.full(y.shape[1], -np.inf), np.zeros(y.shape)
-        for component, held in enumerate(goal.held):
-            if held and fits[component][1] > 0:
-                theta, risk = fits[component]
-                logs[component] = np.log(risk) + held.log_unit
-                losses = held.loss(held.prepare(y[:, component]), theta)
+        for component, scorer in enumerate(goal.scorers):
+            if scorer and (found := features[component]).risk > 0:
+                theta, risk, runs = found.theta, found.risk, found.runs
+                logs[component] = np.log(risk) + scorer.log_unit
+                losses = scorer.loss(scorer.prepare(y[:, component]), theta)
                 errors[:, component] = (losses - losses.mean()) / risk / np.sqrt(len(y) * runs)
         if not goal.summable or np.isinf(logs).all():
             return cls(np.full(len(logs), np.nan), errors)

@@ -1,28 +1,27 @@
 """From runs and goals to a result, by the method asked for."""
 
 import warnings
-from collections.abc import Iterable, Sequence
-from importlib import import_module
+from collections.abc import Iterable
 from numbers import Integral
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from gosa_dist._analysis.cautions import dominant_runs, unseen_values
-from gosa_dist._analysis.designs import no_sample
-from gosa_dist._analysis.estimate import Estimate, Request, Subset
-from gosa_dist._analysis.gaps import check_gaps
-from gosa_dist._analysis.goals import hold_goals, parse_goals, too_few
-from gosa_dist._analysis.repeats import without_repeats
-from gosa_dist._analysis.result import complements, to_dataset
+from gosa_dist._analysis import kinds
+from gosa_dist._analysis.answers import Answer, answers, complete_features
+from gosa_dist._analysis.diagnostics import Diagnostic, diagnose
+from gosa_dist._analysis.diagnostics.cautions import unseen_values
+from gosa_dist._analysis.diagnostics.designs import dependent_inputs, no_sample
+from gosa_dist._analysis.diagnostics.gaps import check_gaps
+from gosa_dist._analysis.diagnostics.repeats import without_repeats
+from gosa_dist._analysis.goals import parse_goals, prepare_goals
+from gosa_dist._analysis.methods import CONDITIONAL, METHODS, auto
+from gosa_dist._analysis.methods.contract import Goal, Request
+from gosa_dist._analysis.result import to_dataset
 from gosa_dist._analysis.runs import Runs
 from gosa_dist._contrasts import Contrast
+from gosa_dist._emulators import obstacle
 from gosa_dist._errors import GosaError, GosaWarning, InputError, suggest
-
-METHODS = ("auto", "sample", "emulator", "nested", "paper")
-"""Each is a module of this package, with a function `estimate`."""
-NESTED = ("nested", "paper")
 
 
 def indices(
@@ -39,62 +38,71 @@ def indices(
     check_method(method, runs)
     if seed is not None and not (isinstance(seed, Integral) and seed >= 0):
         raise InputError(f"A seed must be a whole number from 0 up, not {seed!r}.")
-    gaps = check_gaps(runs, method, allow_failed)
-    design = no_sample(runs)
+    shared = check_gaps(runs, method, allow_failed) + no_sample(runs)
     runs, repeats = without_repeats(runs)
-    held, y = hold_goals(runs, contrasts, method in NESTED, scheduler)
-    request = Request(
-        runs, held, _subsets(runs), int(runs.seed if seed is None else seed), scheduler
-    )
-    estimates = _estimate(request, method)
-    unseen = design + repeats + unseen_values(runs, scheduler)
-    for message in gaps + unseen:
-        warnings.warn(message, GosaWarning, stacklevel=3)
-    for goal, estimate in zip(held, estimates, strict=True):
-        if set(estimate.method.values()) - {*NESTED, "exact"}:
-            few = too_few(goal, len(y), "runs of the sample", "n1")
-            estimate.warnings += few or dominant_runs(goal, y, runs.output)
-        estimate.warnings = list(dict.fromkeys([*goal.undefined, *estimate.warnings]))
-        for message in estimate.warnings:
-            warnings.warn(f"{runs.output}, {goal.contrast.label}: {message}", GosaWarning, 3)
-        estimate.warnings += unseen
-        estimate.notes += gaps
-    return to_dataset(request, estimates, y, method)
+    shared += repeats + unseen_values(runs, scheduler) + dependent_inputs(runs)
+    prepared, y = prepare_goals(runs, contrasts, method in CONDITIONAL, scheduler)
+    wanted, seed = kinds.wanted(runs), int(runs.seed if seed is None else seed)
+    subsets, chains = kinds.subsets(wanted, runs), kinds.sampled(wanted, runs)
+    request = Request(runs, prepared, subsets, seed, scheduler, chains)
+    found = _answers(request, method, obstacle(len(y), len(runs.columns)))
+    _warn("", shared)
+    for goal, answer in zip(prepared, found, strict=True):
+        complete_features(answer, goal, y)
+        own = _merged([*goal.undefined, *answer.diagnostics, *_choices(goal)])
+        _warn(f"{runs.output}, {goal.contrast.label}: ", own)
+        answer.diagnostics = [each.replace(goal=goal.contrast.label) for each in own + shared]
+    return to_dataset(request, found, y, method)
 
 
 def check_method(method: str, runs: Runs) -> None:
     """Refuse a method that is unknown, or that needs runs which the design does not have."""
     if method not in METHODS:
         raise InputError(f"Unknown method {method!r}. {suggest(str(method), METHODS)}")
-    if method in NESTED and runs.conditional is None:
+    if method in CONDITIONAL and runs.conditional is None:
         raise InputError(
             f'The method "{method}" needs conditional runs, and there are none (n2 = 0). '
             'Use the method "auto", or add them to a campaign with `gosa extend --n2`.'
         )
 
 
-def _subsets(runs: Runs) -> tuple[Subset, ...]:
-    singles = [(k,) for k in range(len(runs.columns))]
-    groups = [tuple(sorted(group)) for group in runs.groups]
-    others = complements(len(singles)) if runs.total else []
-    return tuple(dict.fromkeys(subset for subset in singles + groups + others if subset))
-
-
-def _estimate(request: Request, method: str) -> Sequence[Estimate]:
-    if not any(held for goal in request.goals for held in goal.held):
-        return [Estimate() for _ in request.goals]
-    estimates = import_module(f"{__package__}.{method}").estimate(request)
-    if method in NESTED and not any(estimate.index for estimate in estimates):
+def _answers(request: Request, method: str, limit: dict[str, int]) -> list[Answer]:
+    """Return each goal's answer. `limit` is the emulator's that the runs break, if any."""
+    defined = any(any(goal.scorers) for goal in request.goals)
+    if method == "emulator" and limit:
+        found = answers("sample", request)
+        for answer in found if defined else ():
+            answer.diagnostics.append(diagnose("emulator_unavailable", limit=limit))
+        return found
+    found = auto.choose(request) if method == "auto" and defined else answers(method, request)
+    if defined and not any(any(each.indices["first_order"].methods) for each in found):
         raise GosaError(
             f'Too few conditioning points are done for the method "{method}". Resume or extend '
             'the campaign, or use the method "sample", which needs none.'
         )
-    everything = tuple(range(len(request.runs.columns)))
-    if everything in request.subsets and method != "sample":
-        for goal, estimate in zip(request.goals, estimates, strict=True):
-            if everything not in estimate.index:
-                estimate.put(everything, "exact", np.ones((3, len(goal.held))))
-                estimate.notes.append(
-                    "The group of every input has the index 1 if the model has no noise."
-                )
-    return estimates
+    for answer in found if defined else ():
+        if missing := [kind for kind, each in answer.indices.items() if not any(each.methods)]:
+            said = diagnose("kinds_missing", missing, kinds=missing, method=method, limit=limit)
+            # A study may ask for kinds that the method chosen now is known not to have.
+            answer.diagnostics.append(said.replace(severity="note") if method == "sample" else said)
+    return found
+
+
+def _choices(goal: Goal) -> list[Diagnostic]:
+    notes = list(dict.fromkeys(scorer.note for scorer in goal.scorers if scorer and scorer.note))
+    return [diagnose("scorer_choice", choice=note, varies=len(notes) > 1) for note in notes[:1]]
+
+
+def _merged(found: Iterable[Diagnostic]) -> list[Diagnostic]:
+    """Return each finding once, with all the kinds that it bears on."""
+    merged: dict[tuple[str, str], Diagnostic] = {}
+    for each in found:
+        first = merged.get(key := (each.severity, each.message), each)
+        merged[key] = first.replace(kinds=list(dict.fromkeys(first.kinds + each.kinds)))
+    return list(merged.values())
+
+
+def _warn(prefix: str, found: Iterable[Diagnostic]) -> None:
+    for each in found:
+        if each.severity != "note":
+            warnings.warn(prefix + each.message, GosaWarning, stacklevel=4)

@@ -1,19 +1,18 @@
 """Reads the goals, and fixes their units, bandwidths and bases on the unconditional runs."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from gosa_dist._analysis.estimate import Goal, compute
+from gosa_dist._analysis.diagnostics import Diagnostic, diagnose
+from gosa_dist._analysis.methods.contract import Goal, compute
 from gosa_dist._analysis.reducer import PILOT, blocks, pool
 from gosa_dist._analysis.runs import Floats, Runs, is_done
-from gosa_dist._contrasts import Contrast, Held, NoRisk, Undefined, parse_goal
+from gosa_dist._contrasts import Contrast, NoRisk, Scorer, Undefined, parse_goal
 from gosa_dist._errors import GosaError, InputError
 
-_CARRIERS = 10  # runs in a goal's tail, below which no interval can be trusted
 _ROUNDING = 32  # units in the last place, within which outputs differ only by arithmetic
 
 
@@ -30,10 +29,10 @@ def parse_goals(goals: str | Contrast | Iterable[str | Contrast]) -> list[Contra
     return list(contrasts.values())
 
 
-def hold_goals(
+def prepare_goals(
     runs: Runs, contrasts: Sequence[Contrast], nested: bool, scheduler: Any
 ) -> tuple[tuple[Goal, ...], Floats]:
-    """Return the held goals, and the (n, component) runs of the sample that they were held on.
+    """Return the goals, and the (n, component) runs of the sample that made their scorers.
 
     For a `nested` method that is only the start of a long sample, and conditional runs stand in
     where the sample is too short to show any risk.
@@ -43,18 +42,21 @@ def hold_goals(
     y = y[is_done(y)]
     if len(y) < 2:
         raise GosaError(f"Indices need at least 2 runs with a finite {runs.output!r}.")
-    tried = [[_hold(contrast, column) for column in y.T] for contrast in contrasts]
+    tried = [[_scorer(contrast, column) for column in y.T] for contrast in contrasts]
     if nested and any(isinstance(each, NoRisk) for row in tried for each in row):
         singles = tuple((k,) for k in range(len(runs.columns)))
         more = pool(runs, blocks(runs, singles, scheduler), scheduler).done
         tried = [
-            [_hold(contrast, more[:, c]) if isinstance(x, NoRisk) else x for c, x in enumerate(row)]
+            [
+                _scorer(contrast, more[:, c]) if isinstance(x, NoRisk) else x
+                for c, x in enumerate(row)
+            ]
             for contrast, row in zip(contrasts, tried, strict=True)
         ]
     return tuple(_goal(runs, *pair) for pair in zip(contrasts, tried, strict=True)), y
 
 
-def _hold(contrast: Contrast, y: Floats) -> Held | Undefined:
+def _scorer(contrast: Contrast, y: Floats) -> Scorer | Undefined:
     if y.min() == y.max():
         return NoRisk(f"the output is constant: all {len(y):,} runs gave {y[0]:.6g}")
     if y.max() - _ROUNDING * np.spacing(np.abs(y).max()) <= y.min():
@@ -62,44 +64,33 @@ def _hold(contrast: Contrast, y: Floats) -> Held | Undefined:
             f"the output is constant up to rounding: all {len(y):,} runs gave {y[0]:.14g}"
         )
     try:
-        return contrast.hold(np.ascontiguousarray(y))
+        return contrast.scorer(np.ascontiguousarray(y))
     except Undefined as reason:
         return reason
 
 
-def _goal(runs: Runs, contrast: Contrast, tried: Sequence[Held | Undefined]) -> Goal:
-    by_kind: dict[type, list[int]] = defaultdict(list)
+def _goal(runs: Runs, contrast: Contrast, tried: Sequence[Scorer | Undefined]) -> Goal:
+    by_kind: dict[type, dict[int, Undefined]] = defaultdict(dict)
     for component, each in enumerate(tried):
         if isinstance(each, Undefined):
-            by_kind[type(each)].append(component)
+            by_kind[type(each)][component] = each
     return Goal(
         contrast,
         tuple(None if isinstance(each, Undefined) else each for each in tried),
-        tuple(undefined_message(runs, where, tried[where[0]]) for where in by_kind.values()),
+        tuple(undefined(runs, list(each), next(iter(each.values()))) for each in by_kind.values()),
         summable=Undefined not in by_kind,
+        bounds={c: each.bound for c, each in by_kind[NoRisk].items() if each.bound},
     )
 
 
-def too_few(goal: Goal, runs: int, what: str, key: str) -> list[str]:
-    """Return a warning if so few `runs` cannot carry the goal. `key` is what to raise."""
-    tails = sorted(held.tail for held in goal.held if held)
-    thin = [tail for tail in tails if tail * runs < _CARRIERS]
-    if not thin:
-        return []
-    where = f" in {len(thin):,} of {len(goal.held):,} components" if len(goal.held) > 1 else ""
-    return [
-        f"Too few runs for this goal{where}: it rests on about {thin[0] * runs:.2g} of the "
-        f"{runs:,} {what}, so trust neither the indices nor their intervals. Raise {key} to "
-        f"{math.ceil(_CARRIERS / thin[0] - 1e-6):,} or more, or choose a less extreme goal."
-    ]
-
-
-def undefined_message(runs: Runs, components: Sequence[int], reason: object) -> str:
+def undefined(runs: Runs, components: Sequence[int], reason: Undefined) -> Diagnostic:
     """Say which components have no index, and the reason of the first."""
-    if runs.y.ndim == 1:
-        return f"The index is undefined (NaN) because {reason}."
     first = components[0] if runs.axis is None else runs.axis[components[0]]
-    return (
-        f"The index is undefined (NaN) for {len(components):,} of {runs.y.shape[1]:,} components, "
-        f"the first at {runs.dim} = {first}, because {reason}."
+    return diagnose(
+        "undefined",
+        reason=str(reason),
+        count=len(components),
+        components=int(np.prod(runs.y.shape[1:])),
+        first=f"{runs.dim} = {first}" if runs.y.ndim > 1 else None,
+        bound=reason.bound if runs.y.ndim == 1 else (),
     )

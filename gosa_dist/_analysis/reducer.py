@@ -12,7 +12,7 @@ import dask
 import dask.array as da
 import numpy as np
 
-from gosa_dist._analysis.estimate import Subset, compute
+from gosa_dist._analysis.methods.contract import Subset, compute
 from gosa_dist._analysis.runs import Conditional, Floats, Ints, Runs, is_done
 
 PILOT = 2**18

@@ -1,5 +1,6 @@
 """Puts labels on the estimates."""
 
+import json
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -7,58 +8,59 @@ import numpy as np
 import xarray as xr
 
 from gosa_dist._analysis.aggregate import Shares
-from gosa_dist._analysis.estimate import Estimate, Goal, Request, Subset
-from gosa_dist._analysis.gaps import count
+from gosa_dist._analysis.answers import Answer
+from gosa_dist._analysis.diagnostics import Diagnostic
+from gosa_dist._analysis.diagnostics.gaps import count
+from gosa_dist._analysis.diagnostics.records import warned
+from gosa_dist._analysis.methods import CONDITIONAL
+from gosa_dist._analysis.methods.contract import Goal, Request
 from gosa_dist._analysis.runs import Floats, Runs
 
 Variables = dict[str, tuple[tuple[str, ...], Any]]
-Fits = dict[int, tuple[Floats, float]]
 
 _ENDS = ("", "_low", "_high")
 
 
-def complements(d: int) -> list[Subset]:
-    """Return, for each input, the subset of every other input."""
-    return [tuple(j for j in range(d) if j != k) for k in range(d)]
-
-
-def to_dataset(
-    request: Request, estimates: Sequence[Estimate], y: Floats, asked: str
-) -> xr.Dataset:
-    """Return the result. `y` is the (n, component) sample that the goals were held on."""
+def to_dataset(request: Request, answers: Sequence[Answer], y: Floats, asked: str) -> xr.Dataset:
+    """Return the result. `y` is the (n, component) sample that the scorers were made from."""
     runs, goals = request.runs, request.goals
     names = [column.name for column in runs.columns]
-    singles = [(k,) for k in range(len(names))]
-    fits = [_fit(goal, estimate, y) for goal, estimate in zip(goals, estimates, strict=True)]
-    shares = [
-        Shares.of(goal, fit, y, estimate.fitted_on if estimate.fitted else len(y))
-        for goal, fit, estimate in zip(goals, fits, estimates, strict=True)
-        if runs.y.ndim > 1
-    ]
+    pairs = list(zip(goals, answers, strict=True))
+    shares = [Shares.of(goal, answer.features, y) for goal, answer in pairs if runs.y.ndim > 1]
     coords: dict[str, Any] = {"goal": [goal.contrast.label for goal in goals], "input": names}
-    variables = _kind("first_order", "input", singles, request, estimates, shares)
-    groups = [tuple(sorted(group)) for group in runs.groups]
-    if _served(groups, estimates, asked):
+    variables: Variables = {}
+    # An index that is undefined or pending is there, as NaN. One that no method has is not.
+    awaited = asked in CONDITIONAL or (asked != "sample" and not any(any(g.scorers) for g in goals))
+    for kind in answers[0].indices:
+        if awaited or kind == "first_order" or any(any(a.indices[kind].methods) for a in answers):
+            variables |= _kind(kind, pairs, shares)
+    if "group_index" in variables:
         coords["group"] = ["+".join(names[k] for k in group) for group in runs.groups]
-        variables |= _kind("group_index", "group", groups, request, estimates, shares)
-    if runs.total and _served(others := complements(len(names)), estimates, asked):
-        variables |= _kind("total_order", "input", others, request, estimates, shares)
-    picked = [_joined(each.method.get(single) for single in singles) or asked for each in estimates]
-    used = {name for each in estimates for name in each.method.values()}
-    counts = count(runs, bool(used & {"nested", "paper"}))
+    picked = [_joined(each.indices["first_order"].methods) or asked for each in answers]
+    used = {name for each in answers for kind in each.indices.values() for name in kind.methods}
+    counts = count(runs, bool(used & {*CONDITIONAL}))
     totals = {"runs_used": counts.done, "runs_left_out": counts.failed}
-    variables |= _features(goals, fits)
-    variables["method"] = (("goal",), picked)
-    variables["note"] = (("goal",), [_note(*pair) for pair in zip(goals, estimates, strict=True)])
-    variables["warning"] = (("goal",), [" ".join(each.warnings) for each in estimates])
+    variables |= _features(pairs)
+    texts = {
+        "method": picked,
+        "feature_method": [each.method if each.features else "" for each in answers],
+        "note": [_words(sorted(a.diagnostics, key=lambda d: not warned(d))) for a in answers],
+        "warning": [_words(filter(warned, each.diagnostics)) for each in answers],
+        "diagnostics": [json.dumps(each.diagnostics) for each in answers],
+    }
+    variables |= {name: (("goal",), values) for name, values in texts.items()}
     variables |= {name: ((), value) for name, value in totals.items()}
     method = _joined(name for each in picked for name in each.split("+"))
     attrs = {"output": runs.output, "method": method, **totals, "seed": request.seed}
-    return label_components(xr.Dataset(variables, coords, attrs), runs)
+    return labelled(xr.Dataset(variables, coords, attrs), runs)
 
 
-def label_components(result: xr.Dataset, runs: Runs) -> xr.Dataset:
-    """Give the dimension "_component" its name and coordinate, or drop it for a scalar output."""
+def labelled(result: xr.Dataset, runs: Runs) -> xr.Dataset:
+    """Add the study's labels and units. Name the dimension "_component", or drop it."""
+    result = result.assign_attrs(runs.titles)
+    for key in ("label", "unit") if "input" in result.dims else ():
+        if any(texts := [getattr(column, key, "") for column in runs.columns]):
+            result = result.assign_coords({f"input_{key}": ("input", texts)})
     if runs.y.ndim == 1:
         return result.squeeze("_component")
     dim = runs.dim or f"{runs.output}_index"
@@ -76,67 +78,44 @@ def padded(rows: Sequence[Floats]) -> Floats:
     return stack
 
 
-def _served(subsets: Sequence[Subset], estimates: Sequence[Estimate], asked: str) -> bool:
-    """Whether the result has this kind of index. An undefined or pending one is there, as NaN."""
-    if not subsets or (asked == "sample" and not any(each.index for each in estimates)):
-        return False
-    if asked in ("nested", "paper") or not any(each.index for each in estimates):
-        return True
-    return any(not subset or subset in each.index for subset in subsets for each in estimates)
-
-
-def _kind(
-    name: str,
-    dim: str,
-    subsets: Sequence[Subset],
-    request: Request,
-    estimates: Sequence[Estimate],
-    shares: Sequence[Shares],
-) -> Variables:
+def _kind(kind: str, pairs: Sequence[tuple[Goal, Answer]], shares: Sequence[Shares]) -> Variables:
     """Return one kind of index: its estimates, intervals, aggregates and methods."""
-    values = np.full((3, len(estimates), len(subsets), len(request.goals[0].held)), np.nan)
-    for g, (goal, estimate) in enumerate(zip(request.goals, estimates, strict=True)):
-        defined = np.array([held is not None for held in goal.held])
-        for s, subset in enumerate(subsets):
-            index = estimate.index.get(subset, np.nan if subset else 0.0)
-            values[:, g, s] = np.where(defined, index, np.nan)
-    if name == "total_order":
-        values = 1 - values[[0, 2, 1]]
+    name, dim = ("group_index", "group") if kind == "group" else (kind, "input")
+    each = [
+        np.where([scorer is not None for scorer in goal.scorers], a.indices[kind].values, np.nan)
+        for goal, a in pairs
+    ]
     variables: Variables = {
         name + end: (("goal", dim, "_component"), part)
-        for end, part in zip(_ENDS, values, strict=True)
+        for end, part in zip(_ENDS, np.stack(each, axis=1), strict=True)
     }
     if shares:
-        sums = np.stack([each.aggregate(values[:, g]) for g, each in enumerate(shares)], axis=1)
+        sums = np.stack(list(map(Shares.aggregate, shares, each)), axis=1)
         for end, part in zip(_ENDS, sums, strict=True):
             variables[f"{name}_aggregate{end}"] = (("goal", dim), part)
-    methods = [[each.method.get(subset or (0,), "") for subset in subsets] for each in estimates]
-    variables[f"{name}_method"] = (("goal", dim), methods)
+    variables[f"{name}_method"] = (("goal", dim), [a.indices[kind].methods for _, a in pairs])
     return variables
 
 
-def _fit(goal: Goal, estimate: Estimate, y: Floats) -> Fits:
-    """Return theta and the risk of each component that has an index."""
-    fits = dict(estimate.fitted)
-    for component, held in enumerate(goal.held):
-        if held and component not in fits:
-            z = held.prepare(y[:, component])
-            theta = held.fit(z)
-            fits[component] = theta, float(held.risk(z, theta)) if y.shape[1] > 1 else 1.0
-    return fits
-
-
-def _features(goals: Sequence[Goal], fits: Sequence[Fits]) -> Variables:
-    numbers, bandwidths = np.full((2, len(goals), len(goals[0].held)), np.nan)
-    curves = [[np.empty((2, 0)) for _ in goal.held] for goal in goals]
-    for g, goal in enumerate(goals):
-        for c, held in enumerate(goal.held):
-            if held and held.knots is None:
-                numbers[g, c] = held.feature(fits[g][c][0])
-            elif held:
-                curves[g][c] = np.array([held.knots, held.feature(fits[g][c][0])])
-                bandwidths[g, c] = held.bandwidth or np.nan
-    variables: Variables = {"feature": (("goal", "_component"), numbers)}
+def _features(pairs: Sequence[tuple[Goal, Answer]]) -> Variables:
+    *numbers, bandwidths = table = np.full((4, len(pairs), len(pairs[0][0].scorers)), np.nan)
+    curves = [[np.empty((2, 0)) for _ in goal.scorers] for goal, _ in pairs]
+    for g, (goal, answer) in enumerate(pairs):
+        for c, scorer in enumerate(goal.scorers):
+            if scorer is None:
+                table[1:3, g, c] = goal.bounds.get(c, np.nan)
+                continue
+            found = answer.features[c]
+            value = scorer.feature(found.theta)
+            if scorer.knots is not None:
+                curves[g][c] = np.array([scorer.knots, value])
+                bandwidths[g, c] = scorer.bandwidth or np.nan
+            elif found.interval:
+                table[:3, g, c] = value if found.supported else np.nan, *found.interval
+    variables: Variables = {
+        "feature" + end: (("goal", "_component"), part)
+        for end, part in zip(_ENDS, numbers, strict=True)
+    }
     stack = padded([padded(row) for row in curves]).transpose(2, 0, 3, 1)
     if stack.size:
         for name, part in zip(("feature_knots", "feature_curve"), stack, strict=True):
@@ -146,11 +125,8 @@ def _features(goals: Sequence[Goal], fits: Sequence[Fits]) -> Variables:
     return variables
 
 
-def _note(goal: Goal, estimate: Estimate) -> str:
-    choices = list(dict.fromkeys(held.note for held in goal.held if held and held.note))
-    each = " for the first component; each has its own" if len(choices) > 1 else ""
-    sentences = [f"{choice}{each}." for choice in choices[:1]]
-    return " ".join(dict.fromkeys([*estimate.warnings, *sentences, *estimate.notes]))
+def _words(found: Iterable[Diagnostic]) -> str:
+    return " ".join(each.message for each in found)
 
 
 def _joined(names: Iterable[str | None]) -> str:

@@ -2,12 +2,15 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gosa_dist._columns import Column
+
+if TYPE_CHECKING:
+    from gosa_dist._study import Law
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -54,17 +57,18 @@ class Runs:
     """That dimension's coordinate."""
     sampler: Literal["sobol", "random"] | None = None
     """None when it is not known how the points were drawn."""
-    quantiles: Callable[[Floats], Floats] | None = None
-    """Maps (n, d) points of the unit cube to inputs. None unless the inputs are independent
-    with known distributions."""
+    law: "Law | None" = None
+    """The inputs' joint law. None when it is not known."""
     groups: tuple[tuple[int, ...], ...] = ()
     """The groups that the study asks for, as positions in the order that the user wrote."""
     total: bool = False
-    """Whether the study asks for total order."""
+    shapley: bool = False
     conditional: Conditional | None = None
     possible: Mapping[int, Floats] = field(default_factory=dict)
     """By position, values that a discrete input can take: all of a category's."""
     seed: int = 0
+    titles: Mapping[str, str] = field(default_factory=dict)
+    """Those of the study's "title" and the output's "label" and "unit" that are given."""
 
 
 def is_done(y: Floats) -> NDArray[np.bool_]:

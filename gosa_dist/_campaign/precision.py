@@ -1,7 +1,6 @@
 """Growing a campaign until every interval is narrow enough."""
 
 import math
-import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -10,15 +9,16 @@ from typing import Any, Self
 
 import numpy as np
 
+from gosa_dist._analysis.diagnostics import diagnostics
 from gosa_dist._campaign.records import stored_design
 from gosa_dist._errors import GosaWarning, InputError, suggest
 from gosa_dist._store.store import Store
 from gosa_dist._study import Design
 
-_KINDS = ("first_order", "total_order", "group_index")
+_VARIABLES = ("first_order", "total_order", "group_index", "shapley")
 _NESTED = ("nested", "paper")
-# Warnings under which a narrow interval proves nothing, and that a larger sample can lift.
-_NEEDS_RUNS = re.compile(r"runs of the sample, so trust|runs? carr(y|ies) \d+%|No finished run")
+# Doubts under which a narrow interval proves nothing, and that a larger sample can lift.
+_NEEDS_RUNS = ("few_runs", "dominant_runs", "unseen_values", "emulator_contradicted")
 _FACTORS = np.linspace(2, 1.1, 10)
 
 
@@ -26,8 +26,8 @@ def check_request(goals: Any, method: str) -> Any:
     """Refuse wrong goals or a wrong method before any run. Return the goals as a list, or None."""
     if goals is None and method == "auto":
         return None
-    from gosa_dist._analysis import METHODS
     from gosa_dist._analysis.goals import parse_goals
+    from gosa_dist._analysis.methods import METHODS
 
     if method not in METHODS:
         raise InputError(f"Unknown method {method!r}. {suggest(str(method), METHODS)}")
@@ -113,10 +113,11 @@ class Precision:
             result = read_indices(
                 store, self.goals, output, method=self.method, allow_failed=self.allow_failed
             )
-            for label, warning in zip(result.goal.values, result.warning.values, strict=True):
-                if _NEEDS_RUNS.search(warning):
-                    yield math.inf, f"{label} of {output} rests on too few runs", "sample"
-            for kind in filter(result.__contains__, _KINDS):
+            for found in diagnostics(result):
+                if found.severity == "doubt" and found.code in _NEEDS_RUNS:
+                    method = "sample" if found.figures.get("key", "n1") == "n1" else "nested"
+                    yield math.inf, f"{found.goal} of {output} rests on too few runs", method
+            for kind in filter(result.__contains__, _VARIABLES):
                 half = ((result[f"{kind}_high"] - result[f"{kind}_low"]) / 2).values
                 # A component that never varies, such as the start of a time series, has none.
                 half = np.fmax.reduce(half.reshape(*half.shape[:2], -1), axis=2)

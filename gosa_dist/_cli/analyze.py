@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from gosa_dist._cli.options import AllowFailed, Format, Goals, Method, To
+from gosa_dist._cli.options import AllowFailed, Format, Goals, Method, Shapley, To, Total
 from gosa_dist._cli.output import emit, say
 
 _READING = "Reading the table"
@@ -38,7 +38,8 @@ def analyze(
     group: Annotated[
         list[str] | None, Option(metavar="A,B", help="Add the index of a group of inputs.")
     ] = None,
-    total: Annotated[bool, Option("--total", help="Add total order.")] = False,
+    total: Total = False,
+    shapley: Shapley = False,
     allow_failed: AllowFailed = False,
     sheet: Annotated[str | None, _reading("NAME", "The workbook's sheet.")] = None,
     encoding: Annotated[str | None, _reading("NAME", "A code page, such as cp1251.")] = None,
@@ -47,7 +48,8 @@ def analyze(
 ) -> None:
     """Print the indices of a table of runs that were made elsewhere."""
     from gosa_dist._analysis import indices, runs_from_table
-    from gosa_dist._analysis.designs import dependent_columns
+    from gosa_dist._analysis.diagnostics import diagnostics
+    from gosa_dist._analysis.diagnostics.wording import dependence
     from gosa_dist._tables import read_table
 
     found = read_table(
@@ -64,11 +66,13 @@ def analyze(
         say(note)
     groups = [[name.strip() for name in names.split(",")] for names in group or ()]
     results = []
-    for at, (name, y) in enumerate(found.y.items()):
-        runs = runs_from_table(found.x, y, output=name, groups=groups, total=total)
-        if at == 0 and not inputs and (which := dependent_columns(runs)):
-            say(f"In this table, {which}. If one is an output, leave it out with --ignore.")
+    for name, y in found.y.items():
+        runs = runs_from_table(found.x, y, output=name, groups=groups, total=total, shapley=shapley)
         if runs.dim:
             runs = replace(runs, dim=y.columns.name)
         results.append(indices(runs, goal or ["mean"], method=method, allow_failed=allow_failed))
+    dependent = [each for each in diagnostics(results[0]) if each.code == "dependent_inputs"]
+    if dependent and not inputs:
+        which = dependence(dependent[0].figures["inputs"])
+        say(f"In this table, {which}. If one is an output, leave it out with --ignore.")
     emit(results, format, to)

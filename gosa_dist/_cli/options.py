@@ -50,6 +50,8 @@ To = Annotated[
     Path | None,
     _option("--to", "FILE", "Also write them to a .csv, .json, .nc, .xlsx or .parquet.", _RESULTS),
 ]
+Total = Annotated[bool, _flag("--total", "Add total order.", _RESULTS)]
+Shapley = Annotated[bool, _flag("--shapley", "Add Shapley effects.", _RESULTS)]
 AllowFailed = Annotated[
     bool, _flag("--allow-failed", "Give them even if over 5% of the runs failed.", _RESULTS)
 ]

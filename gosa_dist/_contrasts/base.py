@@ -19,6 +19,11 @@ _EMBEDDED = 2**20  # numbers held at once for a feature with many knots
 class Undefined(Exception):
     """The index does not exist on these runs. The message says why."""
 
+    def __init__(self, reason: str, bound: tuple[float, ...] = ()) -> None:
+        super().__init__(reason)
+        self.bound = bound
+        """The feature's interval, where the runs still give one."""
+
 
 class NoRisk(Undefined):
     """The index is 0 / 0: every run has the same loss. An aggregate can do without it."""
@@ -40,7 +45,7 @@ class Contrast(ABC):
     """False if two goals can differ under one label, as the user's own functions can."""
 
     @abstractmethod
-    def hold(self, y: Floats) -> "Held":
+    def scorer(self, y: Floats) -> "Scorer":
         """Fix units, bandwidth or basis from (n,) finite, unconditional runs that vary.
 
         Raises `Undefined` where these runs give the goal no index.
@@ -50,7 +55,7 @@ class Contrast(ABC):
         return f"<goal {self.label}>"
 
 
-class Held(ABC):
+class Scorer(ABC):
     """A contrast with its choices fixed, ready to be fitted to any sample of one output.
 
     Outputs go through `prepare` once; `fit` and `loss` work on the prepared values z, in
@@ -94,7 +99,7 @@ class Held(ABC):
         return row_mean(self.loss(z, theta))
 
 
-class Average(Held):
+class Average(Scorer):
     """A contrast whose minimiser is the mean of `embed(z)`: a Bregman divergence."""
 
     def embed(self, z: Floats) -> Floats:
@@ -120,7 +125,7 @@ class Quadratic(Average):
         return np.concatenate([np.einsum("...k,...k->...", gap, gap) for gap in gaps], -1)
 
 
-class Standardised(Held):
+class Standardised(Scorer):
     """A contrast that works on outputs less their median, over their mean deviation."""
 
     def __init__(self, y: Floats) -> None:

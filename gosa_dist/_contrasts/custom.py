@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gosa_dist._contrasts.base import Contrast, Floats, Held, Undefined, magnitude, row_mean
+from gosa_dist._contrasts.base import Contrast, Floats, Scorer, Undefined, magnitude, row_mean
 from gosa_dist._contrasts.search import minimise
 from gosa_dist._errors import InputError
 
@@ -59,7 +59,7 @@ class Loss(Contrast):
     label_tells_all = False
     _sign = 1.0
 
-    def hold(self, y: Floats) -> Held:
+    def scorer(self, y: Floats) -> Scorer:
         return _Custom(self, y)
 
 
@@ -92,7 +92,7 @@ class Likelihood(Loss):
         super().__init__(log_density, minimiser, name=name)
 
 
-class _Custom(Held):
+class _Custom(Scorer):
     def __init__(self, goal: Loss, y: Floats) -> None:
         self.goal = goal
         probe = y[:_PROBED]

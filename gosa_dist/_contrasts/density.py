@@ -8,8 +8,8 @@ import numpy as np
 from gosa_dist._contrasts.base import (
     Contrast,
     Floats,
-    Held,
     Quadratic,
+    Scorer,
     Standardised,
     Undefined,
     number,
@@ -46,7 +46,7 @@ class Density(Contrast):
             self.label_tells_all = False
             self.label += f" ({getattr(kernel, '__name__', 'kernel').strip('<>')})"
 
-    def hold(self, y: Floats) -> Held:
+    def scorer(self, y: Floats) -> Scorer:
         return _Smoothed(y, self)
 
 
@@ -93,7 +93,7 @@ class DensityBasis(Contrast):
         self.order = int(order)
         self.label = f"density-basis:{self.order}"
 
-    def hold(self, y: Floats) -> Held:
+    def scorer(self, y: Floats) -> Scorer:
         return _Cosines(y, self.order)
 
 

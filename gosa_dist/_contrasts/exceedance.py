@@ -7,9 +7,9 @@ import numpy as np
 from gosa_dist._contrasts.base import (
     Contrast,
     Floats,
-    Held,
     NoRisk,
     Quadratic,
+    Scorer,
     magnitude,
     number,
     spell,
@@ -31,12 +31,14 @@ class Exceedance(Contrast):
         self.threshold = number(threshold, "A threshold")
         self.label = f"exceedance:{spell(self.threshold)}"
 
-    def hold(self, y: Floats) -> Held:
+    def scorer(self, y: Floats) -> Scorer:
         share = float((y >= self.threshold).mean())
         if share in (0, 1):
+            sure = 0.05 ** (1 / len(y))  # the chance at which 1 sample in 20 shows no exception
             raise NoRisk(
                 f"{'every' if share else 'no'} run reaches the threshold {spell(self.threshold)}: "
-                f"{_span(y)}. Choose a threshold in that range, or make more runs"
+                f"{_span(y)}. Choose a threshold in that range, or make more runs",
+                (sure, 1) if share else (0, 1 - sure),
             )
         return _Indicator(self.threshold, min(share, 1 - share))
 
@@ -56,7 +58,7 @@ class ProbabilityTail(Contrast):
         self.threshold = number(threshold, "A threshold")
         self.label = f"probability-tail:{spell(self.threshold)}"
 
-    def hold(self, y: Floats) -> Held:
+    def scorer(self, y: Floats) -> Scorer:
         if y.max() <= self.threshold:
             raise NoRisk(
                 f"no run goes above the threshold {spell(self.threshold)}: {_span(y)}. "

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gosa_dist._contrasts.base import Average, Contrast, Floats, Held, Undefined, magnitude
+from gosa_dist._contrasts.base import Average, Contrast, Floats, Scorer, Undefined, magnitude
 from gosa_dist._errors import InputError, suggest
 
 _SMALLEST = 1e-300
@@ -23,10 +23,10 @@ class Family(Contrast):
         self.name = name
         self.label = f"likelihood:{name}"
 
-    def hold(self, y: Floats) -> Held:
-        held = _FAMILIES[self.name](y)
-        held.prepare(y)
-        return held
+    def scorer(self, y: Floats) -> Scorer:
+        scorer = _FAMILIES[self.name](y)
+        scorer.prepare(y)
+        return scorer
 
 
 class _Exponential(Average):

@@ -2,7 +2,7 @@
 
 import math
 
-from gosa_dist._contrasts.base import Contrast, Floats, Held, Quadratic, Standardised
+from gosa_dist._contrasts.base import Contrast, Floats, Quadratic, Scorer, Standardised
 
 
 class Mean(Contrast):
@@ -10,7 +10,7 @@ class Mean(Contrast):
 
     label = "mean"
 
-    def hold(self, y: Floats) -> Held:
+    def scorer(self, y: Floats) -> Scorer:
         return _Squares(y)
 
 

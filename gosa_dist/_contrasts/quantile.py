@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gosa_dist._contrasts.base import Contrast, Floats, Held, Standardised, number, spell
+from gosa_dist._contrasts.base import Contrast, Floats, Scorer, Standardised, number, spell
 from gosa_dist._errors import InputError
 
 _TAIL_LEVELS = 16
@@ -28,7 +28,7 @@ class Quantile(Contrast):
             )
         self.label = f"quantile:{spell(self.level)}"
 
-    def hold(self, y: Floats) -> Held:
+    def scorer(self, y: Floats) -> Scorer:
         return Pinball(y, np.array([self.level]))
 
 
@@ -43,7 +43,7 @@ class QuantileTail(Contrast):
             )
         self.label = f"quantile-tail:{spell(self.level)}"
 
-    def hold(self, y: Floats) -> Held:
+    def scorer(self, y: Floats) -> Scorer:
         steps = (np.arange(_TAIL_LEVELS) + 0.5) / _TAIL_LEVELS
         return Pinball(y, self.level + (1 - self.level) * steps)
 

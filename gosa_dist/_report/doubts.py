@@ -1,36 +1,16 @@
-"""Whether a goal's warning forbids conclusions from its indices."""
-
-import re
+"""What a result's diagnostics mean for the conclusions that can be drawn from it."""
 
 import xarray as xr
 
-# A warning is in words, so these find the sentences that are known to be beside the point.
-# Any other sentence casts doubt.
-_ASIDE = r"^The index is undefined|^(Choose|Raise|Resume|Merge|Use|Give|Its intervals are)\b"
-_NOT_FIRST_ORDER = r"group and total-order indices|^Groups and total order need"
-_ABOUT = {
-    "emulator": r"\bemulator\b",
-    "nested|paper": r"conditioning points|^n2 = |inner runs|runs of a subset",
-}
+from gosa_dist._analysis.diagnostics.records import diagnostics, warned
 
 
 def warning(result: xr.Dataset, goal: str) -> str:
-    return _text(result, "warning", goal)
-
-
-def sentences(text: str) -> list[str]:
-    return [sentence for sentence in re.split(r"(?<=\.) ", text) if sentence]
+    """Return the words that stand beside a goal's findings."""
+    return " ".join(d.message for d in diagnostics(result) if d.goal == goal and warned(d))
 
 
 def in_doubt(result: xr.Dataset, goal: str, kind: str = "first_order") -> bool:
-    """Whether the goal's warning bears on the defined indices of this kind."""
-    aside = [_ASIDE]
-    if kind == "first_order":
-        used = _text(result, "method", goal)
-        aside += [_NOT_FIRST_ORDER]
-        aside += [words for method, words in _ABOUT.items() if used and not re.search(method, used)]
-    return not all(re.search("|".join(aside), each) for each in sentences(warning(result, goal)))
-
-
-def _text(result: xr.Dataset, name: str, goal: str) -> str:
-    return str(result[name].sel(goal=goal).values.flat[0]) if name in result else ""
+    """Whether nothing should be concluded from a goal's indices of this kind."""
+    found = diagnostics(result)
+    return any(d.goal == goal and d.severity == "doubt" and kind in d.kinds for d in found)

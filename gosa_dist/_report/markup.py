@@ -8,7 +8,6 @@ import numpy as np
 import xarray as xr
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from gosa_dist._report.doubts import sentences
 from gosa_dist._report.findings import Name
 from gosa_dist._report.indices import TITLES, Indices, by_size, goals_of, kinds_of, read
 from gosa_dist._tables.rows import KINDS
@@ -46,18 +45,6 @@ def tables(result: xr.Dataset) -> list[Table]:
             names = [", ".join(dict.fromkeys(each)) for each in used]
             made.append(Table(TITLES[kind], some, rows, names))
     return made
-
-
-def notes(result: xr.Dataset) -> dict[str, list[str]]:
-    """Return the goals that each sentence of the notes is about."""
-    about: dict[str, list[str]] = {}
-    for goal, note in zip(goals_of(result), result["note"].values.flat, strict=True):
-        for sentence in sentences(str(note)):
-            about.setdefault(sentence, []).append(goal)
-    joined: dict[tuple[str, ...], list[str]] = {}
-    for sentence, goals in about.items():
-        joined.setdefault(tuple(goals), []).append(sentence)
-    return {" ".join(parts): list(goals) for goals, parts in joined.items()}
 
 
 def _cell(found: Indices, k: int) -> tuple[str, str]:

@@ -7,11 +7,12 @@ from importlib.metadata import version
 from typing import Any
 
 from gosa_dist import __version__
+from gosa_dist._analysis.diagnostics.records import notes
 from gosa_dist._report import claims
 from gosa_dist._report.content import Content, Output
 from gosa_dist._report.findings import findings
 from gosa_dist._report.indices import vector_dim
-from gosa_dist._report.markup import notes, render, tables
+from gosa_dist._report.markup import render, tables
 from gosa_dist._report.pictures import galleries
 from gosa_dist._report.recipe import study_file
 from gosa_dist._report.redaction import Redactor

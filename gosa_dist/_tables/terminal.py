@@ -1,7 +1,6 @@
 """Indices as a table of plain text: inputs down, goals across."""
 
 import math
-import re
 import shutil
 import textwrap
 from collections.abc import Iterator
@@ -10,6 +9,7 @@ from typing import Any
 import xarray as xr
 from rich.cells import cell_len
 
+from gosa_dist._analysis.diagnostics.records import notes
 from gosa_dist._tables.rows import overall_rows
 from gosa_dist._text import printable
 
@@ -98,17 +98,8 @@ def _ruled(lines: list[str]) -> str:
 
 
 def _notes(result: xr.Dataset, width: int) -> Iterator[str]:
-    """Yield each goal's note, then once the sentences that every goal has."""
-    notes = {
-        str(goal): re.split(r"(?<=\.) ", " ".join(str(note).split()))
-        for goal, note in zip(result["goal"].values, result["note"].values, strict=True)
-    }
-    first, *others = notes.values()
-    shared = [part for part in first if others and all(part in other for other in others)]
-    goals: dict[str, list[str]] = {}
-    for goal, parts in notes.items():
-        goals.setdefault(" ".join(part for part in parts if part not in shared), []).append(goal)
-    for note, names in (*goals.items(), (" ".join(shared), ["Every goal"])):
-        if note:
-            text = printable(f"{', '.join(names)}: {note}")
-            yield from textwrap.wrap(text, width, subsequent_indent="  ", break_on_hyphens=False)
+    """Yield each goal's notes, and last those that every goal has."""
+    count = result.sizes["goal"]
+    for note, goals in sorted(notes(result).items(), key=lambda pair: len(pair[1]) == count):
+        text = printable(f"{'Every goal' if len(goals) == count > 1 else ', '.join(goals)}: {note}")
+        yield from textwrap.wrap(text, width, subsequent_indent="  ", break_on_hyphens=False)

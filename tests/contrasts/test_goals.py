@@ -79,7 +79,7 @@ def test_a_wrong_argument_is_refused_with_the_fix(make, message):
 )
 def test_a_wrong_loss_is_refused_with_the_fix(goal, message):
     with pytest.raises(gosa.InputError, match=message):
-        goal.hold(np.linspace(-1, 1, 20))
+        goal.scorer(np.linspace(-1, 1, 20))
 
 
 def test_a_repeated_goal_counts_once_unless_it_could_differ():

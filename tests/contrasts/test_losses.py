@@ -36,19 +36,19 @@ def draw(goal, rng, shape):
 @given(seed=st.integers(0, 1000), n=st.integers(1, 30))
 def test_a_fit_has_the_least_risk_and_skips_missing_runs(goal, seed, n):
     rng = np.random.default_rng(seed)
-    held = parse_goal(goal).hold(draw(goal, rng, 100))
-    z = held.prepare(draw(goal, rng, (6, n)))
-    theta = held.fit(z)
-    least = held.risk(z, theta)
+    scorer = parse_goal(goal).scorer(draw(goal, rng, 100))
+    z = scorer.prepare(draw(goal, rng, (6, n)))
+    theta = scorer.fit(z)
+    least = scorer.risk(z, theta)
     rivals = np.roll(theta, 1, axis=0)
     for step in (1, 0.01):
-        assert (least <= held.risk(z, theta + step * (rivals - theta)) + 1e-9).all()
+        assert (least <= scorer.risk(z, theta + step * (rivals - theta)) + 1e-9).all()
     alone = z.reshape(-1, 1)
-    np.testing.assert_allclose(held.loss(alone, held.fit(alone)), 0, atol=1e-9)
-    holed = np.insert(z, n // 2, held.prepare(np.full(1, np.nan)), axis=1)
-    np.testing.assert_allclose(held.fit(holed), theta, atol=1e-6)
-    assert np.isnan(held.loss(holed, theta)[:, n // 2]).all()
-    assert np.isnan(held.fit(np.full((1, 3), np.nan))).all()
+    np.testing.assert_allclose(scorer.loss(alone, scorer.fit(alone)), 0, atol=1e-9)
+    holed = np.insert(z, n // 2, scorer.prepare(np.full(1, np.nan)), axis=1)
+    np.testing.assert_allclose(scorer.fit(holed), theta, atol=1e-6)
+    assert np.isnan(scorer.loss(holed, theta)[:, n // 2]).all()
+    assert np.isnan(scorer.fit(np.full((1, 3), np.nan))).all()
 
 
 def steps(y):
@@ -91,14 +91,16 @@ def log_ratio(log_density, fit):
 def test_the_risk_in_the_users_units_is_the_definitions(goal, definition):
     """An aggregate weighs a vector's components by it."""
     y = draw(goal, np.random.default_rng(0), 500)
-    held = parse_goal(goal).hold(y)
-    z = held.prepare(y)
-    assert held.risk(z, held.fit(z)) * np.exp(held.log_unit) == pytest.approx(definition(y), 0.003)
+    scorer = parse_goal(goal).scorer(y)
+    z = scorer.prepare(y)
+    assert scorer.risk(z, scorer.fit(z)) * np.exp(scorer.log_unit) == pytest.approx(
+        definition(y), 0.003
+    )
 
 
 def test_a_run_on_the_threshold_reaches_it():
-    held = gosa.Exceedance(2).hold(y := np.array([1.0, 2, 2, 3]))
-    assert held.feature(held.fit(held.prepare(y))) == 0.75
+    scorer = gosa.Exceedance(2).scorer(y := np.array([1.0, 2, 2, 3]))
+    assert scorer.feature(scorer.fit(scorer.prepare(y))) == 0.75
 
 
 def test_the_search_finds_far_minima_and_stays_in_the_domain():

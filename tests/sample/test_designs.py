@@ -6,7 +6,7 @@ from scipy import optimize
 
 import gosa_dist as gosa
 from gosa_dist._analysis import runs_from_table
-from gosa_dist._analysis.designs import no_sample
+from gosa_dist._analysis.diagnostics.designs import no_sample
 
 
 def sweeps(inputs, steps):

@@ -1,0 +1,69 @@
+"""Tables that are not what they are taken for: sweeps, an optimiser's history, a stray output."""
+
+import numpy as np
+from scipy import special
+
+from gosa_dist._analysis.diagnostics import Diagnostic, diagnose
+from gosa_dist._analysis.runs import Floats, Runs, is_done
+from gosa_dist._analysis.table.copula import dependence
+
+_LOOKED_AT = 2**12
+_MOST_COMPARED = 100  # inputs, which are compared in pairs
+_CROWD = 10  # runs, below which the best fifth may lie close by chance
+_FAR = 5  # widths of that crowd
+
+
+def no_sample(runs: Runs) -> list[Diagnostic]:
+    """Warn if a table's rows were plainly not drawn from its inputs' distribution."""
+    if runs.sampler is not None:
+        return []
+    x, y = _some(runs)
+    varied = np.ptp(x, axis=0) > 0
+    real = varied & [column.kind == "real" for column in runs.columns]
+    if varied.sum() > 1 and _one_at_a_time(x[:, varied]):
+        return [diagnose("no_sample", pattern="one_at_a_time")]
+    if real.sum() > 1 and y.ndim == 1 and any(_converges(x[:, real], each) for each in (y, -y)):
+        return [diagnose("no_sample", pattern="optimiser")]
+    return []
+
+
+def dependent_inputs(runs: Runs) -> list[Diagnostic]:
+    """Say so if the inputs depend on each other, by their law or as a table shows."""
+    if runs.law:
+        return [diagnose("dependent_inputs", inputs=[], known=True)] * runs.law.dependent
+    found = dependence(_some(runs)[0]) if len(runs.columns) <= _MOST_COMPARED else None
+    if found is None:
+        return []
+    return [diagnose("dependent_inputs", inputs=[runs.columns[k].name for k in found], known=False)]
+
+
+def _some(runs: Runs) -> tuple[Floats, Floats]:
+    rows = np.flatnonzero(is_done(np.asarray(runs.y)))
+    if len(rows) > _LOOKED_AT:
+        rows = np.random.default_rng(0).choice(rows, _LOOKED_AT, replace=False)
+    return np.asarray(runs.x)[rows], np.asarray(runs.y)[rows]
+
+
+def _one_at_a_time(x: Floats) -> bool:
+    """Whether rows leave the commonest values in just one input, more often than by chance."""
+    if np.isin(x, (0, 1)).all():  # the indicators of one category
+        return False
+    counted = (np.unique(column, return_counts=True) for column in x.T)
+    moved = x != [values[counts.argmax()] for values, counts in counted]
+    moves, shares = moved.sum(1), moved.mean(0)
+    chance = np.prod(1 - shares) * np.sum(shares / (1 - shares))
+    by_chance = special.bdtrc((moves == 1).sum() - 1, len(x), min(chance, 1))
+    return bool(np.mean(moves > 1) <= 0.05 and by_chance < 0.01)
+
+
+def _converges(x: Floats, y: Floats) -> bool:
+    """Whether the lowest fifth of the runs lies in a speck, with others far off on both sides.
+
+    A skewed input crowds too, but at one end of its range, and a discrete one on a single value.
+    """
+    best = x[y <= np.quantile(y, 0.2)]
+    if len(np.unique(best, axis=0)) < max(_CROWD, len(best) / 2):
+        return False
+    (low, high), (least, most) = (np.quantile(each, [0.05, 0.95], axis=0) for each in (best, x))
+    below, above = low - least > _FAR * (high - low), most - high > _FAR * (high - low)
+    return bool(((below | above) & (high > low)).all() and (below & above).any())

@@ -1,0 +1,1 @@
+"""A feature as a function of one input, by regression in bins."""

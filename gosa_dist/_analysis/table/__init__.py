@@ -1,0 +1,1 @@
+"""Runs made elsewhere: reading them, and inferring how they were drawn."""

@@ -1,0 +1,185 @@
+"""Fits the emulators, and blends them for each goal by held-out loss: stacking."""
+
+import hashlib
+import threading
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property
+from itertools import product
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from gosa_dist._emulators import tuned
+from gosa_dist._emulators.base import Emulator, Floats, Ints, Training, at_points
+from gosa_dist._emulators.gp import Process
+from gosa_dist._emulators.networks import Ramps, Steps
+from gosa_dist._emulators.noise import Scatter
+
+EMULATORS: tuple[type[Emulator], ...] = (Process, Ramps, Steps)
+"""In the order of fitting. The first must support any runs."""
+
+_MOST_INPUTS = 100
+_FEWEST_RUNS = 16
+_MOST_RUNS = 8192
+_PARTS = 4  # a blend's weights are multiples of one over this
+_KEPT = 4
+_kept: dict[bytes, "Stack"] = {}
+_fitting = threading.Lock()
+
+Blend = tuple[int, Floats]
+"""A component, and the weight of each emulator."""
+Blends = Callable[[Sequence[Ints], Sequence[int], Floats | None, Sequence[Blend]], list[Floats]]
+"""(at, draws, levels, blends) -> each blend's (draw, m, k) predictions, in the output's units.
+Noise is added at the (m, k) `levels` of its distribution, unless they are None."""
+
+
+def obstacle(n: int, d: int) -> dict[str, int]:
+    """Return the limit that n runs of d inputs break, or nothing if they can be emulated."""
+    if d > _MOST_INPUTS:
+        return {"most_inputs": _MOST_INPUTS, "inputs": d}
+    fewest = max(_FEWEST_RUNS, 2 * d)
+    return {"fewest_runs": fewest, "runs": n} if n < fewest else {}
+
+
+def fit(x: Floats, y: Floats, categories: np.ndarray, seed: int) -> "Stack":
+    """Return the emulators of runs in a random order. The last few fits are kept for reuse."""
+    x, y = np.ascontiguousarray(x[:_MOST_RUNS]), np.ascontiguousarray(y[:_MOST_RUNS])
+    parts = (x.tobytes(), y.tobytes(), categories.tobytes(), f"{y.shape} {seed}".encode())
+    key = hashlib.sha256(b"".join(parts)).digest()
+    # More threads gain little on matrices of this size, and lose much on a busy machine.
+    with _fitting, threadpool_limits(1, "blas"):
+        _kept[key] = _kept.pop(key, None) or Stack(x, y, categories, seed)
+        for old in list(_kept)[:-_KEPT]:
+            del _kept[old]
+        return _kept[key]
+
+
+class Stack:
+    """Every emulator of some runs, in the runs' own units.
+
+    Attributes
+    ----------
+    x, y
+        The (run, input) and (run, component) values.
+    noisy
+        For each component, whether every emulator leaves noise around its fit.
+    """
+
+    def __init__(self, x: Floats, y: Floats, categories: np.ndarray, seed: int) -> None:
+        self.x, self.y = x, y
+        self._inputs, self._outputs = _Units(x), _Units(y)
+        z = self._outputs.scale(y)
+        ends = np.array([z.min(0), z.max(0)])
+        censored = (z == ends[:, None]).sum(1) >= max(tuned.CENSORED * len(z), 4)
+        limits = np.where(censored, ends, [[-np.inf], [np.inf]])
+        self._runs = runs = Training(self._inputs.scale(x), z, categories, limits, seed)
+        self._values = [_few_values(column) for column in y.T]
+        self._limits = np.where(censored, [y.min(0), y.max(0)], limits)
+        self.emulators: list[Emulator] = []
+        for kind in EMULATORS:
+            if kind.supports(runs) and not any(map(self._near_exact, self.emulators)):
+                self.emulators.append(kind(runs))
+        self._held_out = np.array([each.held_out for each in self.emulators])
+        fitted = np.array([at_points(each.on, runs.x[:1024])[0] for each in self.emulators])
+        residuals = z[:1024] - fitted.clip(*limits)
+        self.noisy = np.median(np.abs(residuals), axis=1).min(0) > tuned.NOISY
+        self._noise = None
+        if self.noisy.any():
+            # A fit's errors are smaller than the noise by the factor that held-out ones are larger.
+            errors = z - self._held_out[0].clip(*limits)
+            shares = np.abs(residuals[0]).sum(0) / (np.abs(errors[:1024]).sum(0) + 1e-300)
+            self._noise = Scatter(runs, errors * np.minimum(shares, 1) ** 0.5 * self.noisy)
+
+    def held_out(self, weights: Floats, component: int) -> Floats:
+        """(..., emulator) -> (..., run): a blend's prediction of each run that it did not see."""
+        return self._restore(weights @ self._held_out[..., component], component)
+
+    def weights(self, component: int, loss: Callable[[Floats], Floats] | None = None) -> Floats:
+        """Return the (emulator,) blend whose held-out predictions best give the runs' own loss.
+
+        `loss` maps outputs to a goal's losses. By default the outputs themselves are compared.
+        Few runs lie next to a threshold, so the comparison is repeated with all of them shifted.
+        """
+        counts = product(range(_PARTS + 1), repeat=len(self.emulators))
+        blends = np.array([each for each in counts if sum(each) == _PARTS]) / _PARTS
+        if len(blends) == 1:
+            return blends[0]
+        y = np.vstack([self.y[:, component], self.held_out(blends, component)])
+        shifts = np.linspace(-1, 1, 33) * tuned.SMOOTHING * self._outputs.spread[component]
+        each = (loss(y + shift) for shift in shifts) if loss else [y / np.abs(y).max()]
+        misses = sum(((scores[1:] - scores[0]) ** 2).sum(1) for scores in each)
+        return blends[np.argmin(np.nan_to_num(misses, nan=np.inf))]
+
+    def on(self, nodes: Sequence[Floats], components: slice) -> Blends:
+        """Return the predictor of blends, as `Emulator.on` does."""
+        nodes = [self._inputs.scale(values, k) for k, values in enumerate(nodes)]
+        predictor = cache(lambda e: self.emulators[e].on(nodes, components))
+        noise = self._noise if self.noisy[components].any() else None
+        scale = noise.scale(nodes, components) if noise else None
+
+        def predict(
+            at: Sequence[Ints], draws: Sequence[int], levels: Floats | None, blends: Sequence[Blend]
+        ) -> list[Floats]:
+            each, added = cache(lambda e: predictor(e)(at, draws)), None
+            if noise and scale and levels is not None:
+                added = scale(at, draws) * noise.quantiles(levels, draws, components)
+
+            @cache
+            def blend(component: int, *weights: float) -> Floats:
+                c = component - (components.start or 0)
+                z: Any = 0 if added is None else added[:, c]
+                z = sum((w * each(e)[:, c] for e, w in enumerate(weights) if w), z)
+                return self._restore(z, component)
+
+            return [blend(component, *weights) for component, weights in blends]
+
+        return predict
+
+    def errors(self, x: Floats, levels: Floats) -> Floats:
+        """Return (level, point, component): quantiles of the best blend's error at points x."""
+        scales = at_points(self._scatter.scale, self._inputs.scale(x))
+        sizes = self._scatter.quantiles(levels, [0], slice(None))[0].T
+        return scales * sizes[:, None] * self._outputs.spread
+
+    @cached_property
+    def _scatter(self) -> Scatter:
+        guesses = [self.held_out(self.weights(c), c) for c in range(self.y.shape[1])]
+        return Scatter(self._runs, (self.y - np.transpose(guesses)) / self._outputs.spread)
+
+    def _near_exact(self, emulator: Emulator) -> bool:
+        return bool((emulator.held_out - self._runs.y).std(0).max() < tuned.NEAR_EXACT)
+
+    def _restore(self, z: Floats, component: int) -> Floats:
+        """Return outputs in their units, and among the values that they can take."""
+        y = self._outputs.centre[component] + self._outputs.spread[component] * z
+        if len(values := self._values[component]):
+            return values[np.searchsorted((values[1:] + values[:-1]) / 2, y)]
+        return y.clip(*self._limits[:, component]) if self._censored[component] else y
+
+    @cached_property
+    def _censored(self) -> np.ndarray:
+        return np.isfinite(self._limits).any(0)
+
+
+def _few_values(y: Floats) -> Floats:
+    """Return the values of a discrete output, such as a count, or nothing for any other."""
+    values, counts = np.unique(y, return_counts=True)
+    if not (values % 1).any() and np.ptp(values) < len(y):
+        return np.arange(values[0], values[-1] + 1)
+    # The share of the runs that are alone in their value is the chance of a new value (Good).
+    return values if np.mean(counts == 1) < 0.25 and (counts == 1).sum() < 0.02 * len(y) else y[:0]
+
+
+class _Units:
+    """Each column's mean and spread, found without overflow."""
+
+    def __init__(self, values: Floats) -> None:
+        low, span = values.min(0), np.ptp(values, axis=0)
+        span[span == 0] = 1
+        unit = (values - low) / span
+        self.centre = low + span * unit.mean(0)
+        self.spread = span * np.where(unit.any(0), unit.std(0), 1)
+
+    def scale(self, values: Floats, column: int | slice = slice(None)) -> Floats:
+        return (values - self.centre[column]) / self.spread[column]

@@ -1,0 +1,110 @@
+"""The process's predictions: a weighted sum of each run's covariance with the point.
+
+Leave-one-out errors follow from the inverse covariance. A draw is the process fitted again to
+the runs plus those errors under random signs: a wild bootstrap.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.linalg import lapack
+
+from gosa_dist._emulators import tuned
+from gosa_dist._emulators.base import (
+    Emulator,
+    Floats,
+    Ints,
+    Predictor,
+    Training,
+    at_points,
+    grid_shape,
+    rounded,
+    signs,
+)
+from gosa_dist._emulators.gp.kernel import tune
+from gosa_dist._emulators.gp.warp import Warp
+
+_CACHED = 2**15  # numbers worked on at once, so that they stay in the processor's cache
+
+
+class Process(Emulator):
+    """One covariance serves every component. A skewed scalar output may get a log scale."""
+
+    name = "Gaussian process"
+
+    def __init__(self, runs: Training, warp: bool = True) -> None:
+        work = min(14 / (runs.x.shape[1] + 6), 1) ** 0.5
+        searched = max(int(tuned.PROCESS_SEARCHED * work), 384)
+        self._x, self._seed = runs.x[: int(tuned.PROCESS_FITTED * work)], runs.seed
+        x, y = rounded(runs.x[:searched]), _principal(rounded(runs.y[:searched]))
+        guess = Warp.suited(rounded(runs.y)) if warp else None
+        self._kernel, noise, self._warp = tune(x, y, runs.categories, guess)
+        y = runs.y[: len(self._x)]
+        y = self._warp.apply(y) if self._warp else y
+        self._centre = y.mean(0)
+        self._inverse = _inverse(self._kernel.between(self._x, self._x), noise)
+        self._weights = self._inverse @ (y - self._centre)
+        self._errors = self._weights / np.diag(self._inverse)[:, None]
+        self.held_out = self._restore(y - self._errors)
+        if len(others := runs.x[len(self._x) :]):
+            self.held_out = np.vstack([self.held_out, at_points(self.on, others)[0]])
+
+    def on(self, nodes: Sequence[Floats], components: slice) -> Predictor:
+        n, centre = len(self._x), self._centre[components, None, None]
+        tables = [self._kernel.factor(k, values, self._x[:, k]) for k, values in enumerate(nodes)]
+        errors, known = self._errors[:, components].T, {0: self._weights[:, components].T}
+
+        def predict(at: Sequence[Ints], draws: Sequence[int]) -> Floats:
+            for draw in set(draws) - set(known):
+                known[draw] = known[0] + (errors * signs(n, self._seed)[draw]) @ self._inverse
+            sums = _sums(tables, at, np.concatenate([known[draw] for draw in draws]))
+            return self._restore(sums.reshape(len(draws), -1, *sums.shape[1:]) + centre)
+
+        return predict
+
+    def _restore(self, y: Floats) -> Floats:
+        return self._warp.undo(y) if self._warp else y
+
+
+def _sums(tables: Sequence[Floats], at: Sequence[Ints], weights: Floats) -> Floats:
+    """Return (weights, m, k), from each input's (node, run) factors of the covariance."""
+    (m, k), n = grid_shape(at), weights.shape[1]
+    by_row, by_column, by_cell = [], [], []
+    for pair in zip(tables, at, strict=True):
+        height, width = pair[1].shape
+        (by_row if width == 1 else by_column if height == 1 else by_cell).append(pair)
+    rows, columns = _product(by_row, m, n), _product(by_column, k, n)
+    if not by_cell:
+        return ((weights[:, None] * rows).reshape(-1, n) @ columns.T).reshape(-1, m, k)
+    sums = np.empty((len(weights), m, k))
+    for row in range(m):
+        cells = _product([(table, each[row]) for table, each in by_cell], k, n)
+        cells *= columns
+        sums[:, row] = (weights * rows[row]) @ cells.T
+    return sums
+
+
+def _product(factors: Sequence[tuple[Floats, Ints]], count: int, n: int) -> Floats:
+    product, step = np.ones((count, n)), max(_CACHED // n, 1)
+    for start in range(0, count, step):
+        block = product[start : start + step]
+        for table, at in factors:
+            block *= table.take(at.ravel()[start : start + step], axis=0)
+    return product
+
+
+def _inverse(covariance: Floats, noise: float) -> Floats:
+    """Invert the covariance of the runs, with more noise if rounding leaves it singular."""
+    root, failed = lapack.dpotrf(covariance + noise * np.eye(len(covariance)), lower=True)
+    if failed:
+        return _inverse(covariance, 100 * noise)
+    lower = lapack.dpotri(root, lower=True)[0]
+    return lower + np.tril(lower, -1).T
+
+
+def _principal(y: Floats) -> Floats:
+    """Return the leading principal components, which choose a vector output's covariance."""
+    if y.shape[1] == 1:
+        return y
+    left, sizes, _ = np.linalg.svd(y, full_matrices=False)
+    return (left * sizes)[:, sizes > 1e-3 * sizes[0]][:, :8]
