@@ -67,14 +67,14 @@ def complete_features(answer: Answer, goal: Goal, y: Floats) -> None:
         if own is None or beyond:
             answer.features[c] = replace(feature(scorer, y[:, c]), supported=not beyond)
         elif own.interval is None and scorer.knots is None:
-            value, (low, high) = scorer.feature(own.theta), feature(scorer, y[:, c]).interval or ()
-            answer.features[c] = replace(own, interval=(min(low, value), max(high, value)))
+            ends = [float(scorer.feature(own.theta)), *(feature(scorer, y[:, c]).interval or ())]
+            answer.features[c] = replace(own, interval=(min(ends), max(ends)))
         unsupported += [c] * beyond
     if unsupported and (scorer := goal.scorers[unsupported[0]]):
-        low, high = answer.features[unsupported[0]].interval or ()
+        low, high = answer.features[unsupported[0]].interval or (np.nan, np.nan)
         figures = (
             {"side": "least", "bound": low} if high == np.inf else {"side": "most", "bound": high}
         )
         figures |= {"runs": len(y), "needed": math.ceil(math.log(0.025) / math.log1p(-scorer.tail))}
-        figures |= {"count": len(unsupported), "components": len(goal.scorers)}
+        figures |= {"in_tail": scorer.tail * len(y), "count": len(unsupported), "components": len(goal.scorers)}
         answer.diagnostics.append(diagnose("feature_unsupported", ["feature"], **figures))

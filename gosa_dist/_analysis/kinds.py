@@ -17,8 +17,7 @@ import numpy as np
 from gosa_dist._analysis.intervals import replicate_errors
 from gosa_dist._analysis.methods.contract import Chains, Estimate, Risk, Subset
 from gosa_dist._analysis.runs import Floats, Runs
-
-MAX_SHAPLEY_INPUTS = 5
+from gosa_dist._study.design import MAX_SHAPLEY
 
 Terms = Mapping[Subset, float]
 """The weight of each subset's risk. The empty subset's risk is 1."""
@@ -42,7 +41,7 @@ def wanted(runs: Runs) -> list[str]:
 
 def sampled(kinds: Sequence[str], runs: Runs) -> bool:
     """Whether these kinds need chains, there being too many subsets to take them all."""
-    return "shapley" in kinds and len(runs.columns) > MAX_SHAPLEY_INPUTS
+    return "shapley" in kinds and len(runs.columns) > MAX_SHAPLEY
 
 
 def subsets(kinds: Sequence[str], runs: Runs) -> tuple[Subset, ...]:
@@ -86,7 +85,7 @@ def _terms(kind: str, runs: Runs) -> list[Terms]:
 
 
 def _shapley(k: int, others: Subset) -> Terms:
-    terms = {}
+    terms: dict[Subset, float] = {}
     for size in range(len(others) + 1):
         weight = 1 / ((len(others) + 1) * math.comb(len(others), size))
         for before in combinations(others, size):

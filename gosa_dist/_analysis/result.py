@@ -59,7 +59,7 @@ def labelled(result: xr.Dataset, runs: Runs) -> xr.Dataset:
     """Add the study's labels and units. Name the dimension "_component", or drop it."""
     result = result.assign_attrs(runs.titles)
     for key in ("label", "unit") if "input" in result.dims else ():
-        if any(texts := [getattr(column, key, "") for column in runs.columns]):
+        if any(texts := [getattr(column, key) for column in runs.columns]):
             result = result.assign_coords({f"input_{key}": ("input", texts)})
     if runs.y.ndim == 1:
         return result.squeeze("_component")

@@ -23,7 +23,8 @@ def say(text: str) -> None:
 
 def emit(results: Sequence[Any], format: str, to: Path | None = None) -> None:
     """Print indices, and write them to a file too if one is named."""
-    from gosa_dist._tables import format_indices, write_indices
+    from gosa_dist._report.terminal import format_indices
+    from gosa_dist._tables import write_indices
 
     print(format_indices(results, format))
     if to:

@@ -49,7 +49,7 @@ def fit(x: Floats, y: Floats, categories: np.ndarray, seed: int) -> "Stack":
     key = hashlib.sha256(b"".join(parts)).digest()
     # More threads gain little on matrices of this size, and lose much on a busy machine.
     with _fitting, threadpool_limits(1, "blas"):
-        _kept[key] = _kept.pop(key, None) or Stack(x, y, categories, seed)
+        _kept[key] = _kept.pop(key) if key in _kept else Stack(x, y, categories, seed)
         for old in list(_kept)[:-_KEPT]:
             del _kept[old]
         return _kept[key]
@@ -64,6 +64,8 @@ class Stack:
         The (run, input) and (run, component) values.
     noisy
         For each component, whether every emulator leaves noise around its fit.
+    inexact
+        The best held-out error of a typical component, over that which counts as near exact.
     """
 
     def __init__(self, x: Floats, y: Floats, categories: np.ndarray, seed: int) -> None:
@@ -81,6 +83,8 @@ class Stack:
             if kind.supports(runs) and not any(map(self._near_exact, self.emulators)):
                 self.emulators.append(kind(runs))
         self._held_out = np.array([each.held_out for each in self.emulators])
+        errors = (self._held_out.clip(*limits) - z).std(1).min(0)
+        self.inexact = float(np.median(errors)) / tuned.NEAR_EXACT
         fitted = np.array([at_points(each.on, runs.x[:1024])[0] for each in self.emulators])
         residuals = z[:1024] - fitted.clip(*limits)
         self.noisy = np.median(np.abs(residuals), axis=1).min(0) > tuned.NOISY
@@ -155,11 +159,7 @@ class Stack:
         y = self._outputs.centre[component] + self._outputs.spread[component] * z
         if len(values := self._values[component]):
             return values[np.searchsorted((values[1:] + values[:-1]) / 2, y)]
-        return y.clip(*self._limits[:, component]) if self._censored[component] else y
-
-    @cached_property
-    def _censored(self) -> np.ndarray:
-        return np.isfinite(self._limits).any(0)
+        return y.clip(*self._limits[:, component]) if np.isfinite(self._limits).any() else y
 
 
 def _few_values(y: Floats) -> Floats:

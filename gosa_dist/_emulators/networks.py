@@ -34,7 +34,7 @@ Activation = Callable[[Any], Any]
 _FOLDS = 8
 _MOST_COMPONENTS = 4
 _MOST_FEATURES = 128
-_CELLS = 1024  # points worked on at once, so that they stay in the processor's cache
+_CELLS = 512  # points worked on at once, so that they stay in the processor's cache
 _LEAST_NOISE = 1e-5
 
 
@@ -49,9 +49,17 @@ def _ramp(a: Any) -> Any:
     return out
 
 
+def _step(a: Any) -> Any:
+    """A sigmoid like tanh, and three times as quick."""
+    out = a * a
+    out += 1
+    np.sqrt(out, out=out)
+    return np.divide(a, out, out=out)
+
+
 _SLOPES: dict[Activation, Callable[[Floats, Floats], Floats]] = {
     _ramp: lambda a, out: (out + 0.5) / (2 * out + 1 - a),
-    np.tanh: lambda a, out: 1 - out * out,
+    _step: lambda a, out: (1 - out * out) / np.sqrt(1 + a * a),
 }
 
 
@@ -59,7 +67,7 @@ class Ramps(Emulator):
     """Networks of ramps, which follow kinks and go straight on beyond the runs."""
 
     name = "ramp networks"
-    second: ClassVar[Activation] = staticmethod(_ramp)
+    second: ClassVar[Any] = staticmethod(_ramp)
 
     @classmethod
     def supports(cls, runs: Training) -> bool:
@@ -85,7 +93,7 @@ class Ramps(Emulator):
             each = np.array([member.predict(x, member.weights) for member in members])
             self.held_out[:, c] = np.append(each[folds, np.arange(n)], each[:, n:].mean(0))
             layers = zip(*(member.layers(member.weights) for member in members), strict=True)
-            self._layers.append([np.array(w, np.float32).transpose(0, 2, 1) for w in layers])
+            self._layers.append([np.array(w, np.float32).swapaxes(1, 2).copy() for w in layers])
         mixing = signs(_FOLDS, runs.seed)
         mixing -= mixing.mean(1, keepdims=True)
         self._mixing = np.tile(1 / _FOLDS + mixing, (len(self._layers), 1, 1))
@@ -106,8 +114,8 @@ class Ramps(Emulator):
             rows = (row.take(i) for table, i in zip(tables, at, strict=True) for row in table)
             for target, row in zip(x, rows, strict=False):
                 target[:] = row
-            x = x.reshape(len(x), -1)
-            y = [mixing[list(draws)] @ self._members(layers, x) for layers, mixing in chosen]
+            flat = x.reshape(len(x), -1)
+            y = [mixing[list(draws)] @ self._members(layers, flat) for layers, mixing in chosen]
             return np.stack(y, axis=1).reshape(len(draws), -1, *shape)
 
         return predict
@@ -136,7 +144,7 @@ class Steps(Ramps):
     """Networks whose second layer levels off, which follow jumps and peaks."""
 
     name = "step networks"
-    second = staticmethod(np.tanh)
+    second = staticmethod(_step)
 
 
 def _labels(runs: Training) -> list[Floats]:
@@ -210,7 +218,7 @@ class _Network:
         best = best.clip(self.variances / 3, self.variances * 2)
         self.variances = best.clip(1e-7, tuned.NETWORK_VARIANCE)
         freedom = max(len(errors) - determined.sum(), 1)
-        return max(errors @ errors / freedom, noise / 3, _LEAST_NOISE)
+        return max(float(errors @ errors / freedom), noise / 3, _LEAST_NOISE)
 
 
 class _Ridge:

@@ -12,7 +12,7 @@ from gosa_dist._errors import InputError
 from gosa_dist._report.findings import Finding, findings
 from gosa_dist._report.indices import as_result, output_of, vector_dim
 from gosa_dist._report.markup import render, tables
-from gosa_dist._tables.terminal import terminal_table
+from gosa_dist._report.terminal import terminal_table
 from gosa_dist._text import printable
 
 

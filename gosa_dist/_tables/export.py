@@ -1,6 +1,5 @@
 """Indices and runs as files, in the format that the file's suffix names."""
 
-import json
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -9,30 +8,16 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from gosa_dist._errors import GosaError, InputError, suggest
+from gosa_dist._errors import GosaError, InputError
 from gosa_dist._tables.netcdf import write_groups, write_results
 from gosa_dist._tables.rows import COLUMNS, index_rows
 from gosa_dist._tables.run_frames import run_frames
-from gosa_dist._tables.terminal import terminal_table
-from gosa_dist._tables.writers import WRITERS, csv_text
-
-_FORMATS = ("table", "json", "csv")
-
-
-def format_indices(results: Sequence[xr.Dataset], format: str = "table") -> str:
-    """Return the indices of some outputs as plain text, with no line end after the last line."""
-    if format == "table":
-        return "\n\n\n".join(map(terminal_table, results))
-    if format == "json":
-        return "[\n" + ",\n".join(f"  {json.dumps(row)}" for row in index_rows(results)) + "\n]"
-    if format == "csv":
-        return csv_text(_index_frame(results), header=True).removesuffix("\n")
-    raise InputError(f"Unknown format {format!r}. {suggest(format, _FORMATS)}")
+from gosa_dist._tables.writers import WRITERS
 
 
 def write_indices(results: Sequence[xr.Dataset], path: str | os.PathLike[str]) -> None:
     """Write the rows of `index_rows` or, to NetCDF, the results whole."""
-    _write(path, lambda: [_index_frame(results)], lambda to: write_results(results, to))
+    _write(path, lambda: [index_frame(results)], lambda to: write_results(results, to))
 
 
 def write_runs(
@@ -46,7 +31,7 @@ def write_runs(
     )
 
 
-def _index_frame(results: Sequence[xr.Dataset]) -> pd.DataFrame:
+def index_frame(results: Sequence[xr.Dataset]) -> pd.DataFrame:
     frame = pd.DataFrame(index_rows(results), columns=list(COLUMNS))
     return frame.astype(dict.fromkeys(("estimate", "low", "high"), float))
 

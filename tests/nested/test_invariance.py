@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from scipy import special
 
 from benchmarks.in_memory import make_runs
-from gosa_dist._analysis import indices, outer, reducer
+from gosa_dist._analysis import indices, reducer
+from gosa_dist._analysis.methods.nested import outer
 from tests.nested.helpers import EVERY_KIND, assert_same, nested, normal_runs, quietly
 
 SMALL = {"n1": 100, "points": 24, "n2": 14, "total": True}

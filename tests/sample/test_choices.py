@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from gosa_dist._analysis.kernel import _Likelihood
 from scipy import optimize, stats
 
 import gosa_dist as gosa
 from gosa_dist._analysis import indices
+from gosa_dist._emulators.gp.kernel import _Likelihood
 from tests.sample.helpers import SHARES, check, jump, linear, normal_points, normal_runs
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -12,8 +12,8 @@ import xarray as xr
 from rich.cells import cell_len
 
 import gosa_dist as gosa
+from gosa_dist._report.terminal import format_indices
 from gosa_dist._tables import (
-    format_indices,
     index_rows,
     read_table,
     run_frames,

@@ -76,8 +76,8 @@ def diagnostics(result: "xr.Dataset") -> list[Diagnostic]:
             f"not this {type(result).__name__}."
         )
     if "diagnostics" in result:
-        texts = dict.fromkeys(result["diagnostics"].values.flat)
-        return [Diagnostic(each) for text in texts for each in json.loads(text)]
+        stored = dict.fromkeys(result["diagnostics"].values.flat)
+        return [Diagnostic(each) for text in stored for each in json.loads(text)]
     # The first release saved only words. Its note starts with its warning.
     found = []
     texts_of = (result[name].values.flat for name in ("goal", "warning", "note") if name in result)

@@ -151,13 +151,13 @@ def dominant_runs(runs: int, share: float, output: str, values: Sequence[float])
 
 @_code("warning")
 def feature_unsupported(
-    runs: int, needed: int, side: str, bound: float, count: int, components: int
+    in_tail: float, runs: int, needed: int, side: str, bound: float, count: int, components: int
 ) -> str:
     known = f"With 95% confidence it is at {side} {bound:.6g}" * (components == 1)
     return (
-        f"These {runs:,} runs cannot give this quantile{_where(count, components)}: none is "
-        f"expected beyond it. {known or 'Its interval holds a bound'}. An estimate with both "
-        f"bounds takes {needed:,} runs."
+        f"Too few runs for this goal's value{_where(count, components)}: about {in_tail:.2g} of "
+        f"the {runs:,} lie beyond this quantile, so it has no estimate. "
+        f"{known or 'Its interval is a bound'}. Bounds on both sides take {needed:,} runs."
     )
 
 
@@ -214,9 +214,9 @@ def emulator_unavailable(limit: Mapping[str, int]) -> str:
 def emulator_fit(unexplained: float, weights: Mapping[str, float], noisy: bool) -> str:
     shares = [f"{weight:.0%} {name}" for name, weight in weights.items()]
     return (
-        f"The emulator ({', '.join(shares if shares[1:] else weights)}) fits: on held-out runs it "
-        f"leaves {_percent(unexplained)} of this goal's loss unexplained"
-        f"{', which it takes for noise' * noisy}."
+        f"The emulator fits: on held-out runs it leaves {_percent(unexplained)} of this goal's "
+        f"loss unexplained{', which it takes for noise' * noisy} "
+        f"({', '.join(shares if shares[1:] else weights)})."
     )
 
 

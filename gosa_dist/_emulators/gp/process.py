@@ -69,10 +69,10 @@ class Process(Emulator):
 def _sums(tables: Sequence[Floats], at: Sequence[Ints], weights: Floats) -> Floats:
     """Return (weights, m, k), from each input's (node, run) factors of the covariance."""
     (m, k), n = grid_shape(at), weights.shape[1]
-    by_row, by_column, by_cell = [], [], []
-    for pair in zip(tables, at, strict=True):
-        height, width = pair[1].shape
-        (by_row if width == 1 else by_column if height == 1 else by_cell).append(pair)
+    pairs = list(zip(tables, at, strict=True))
+    by_row = [(table, each) for table, each in pairs if each.shape[1] == 1]
+    by_column = [(table, each) for table, each in pairs if each.shape[0] == 1 < each.shape[1]]
+    by_cell = [(table, each) for table, each in pairs if min(each.shape) > 1]
     rows, columns = _product(by_row, m, n), _product(by_column, k, n)
     if not by_cell:
         return ((weights[:, None] * rows).reshape(-1, n) @ columns.T).reshape(-1, m, k)

@@ -5,7 +5,7 @@ the first is the error of integration, and the draws' departures are the emulato
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
 
@@ -161,6 +161,8 @@ class _Integrator:
         """Return the conditioning and the inner points of one replicate."""
         cells = min(tuned.CELLS / max(counts[size], 8), tuned.SUBSET_CELLS) / DRAWS
         cells /= max(len(self.stack.noisy) / 2, 1) ** 0.75 * target.cost**0.75
+        # Integration need not be much more exact than the emulator is.
+        cells /= np.clip(self.stack.inexact, 1, 4) ** (1 if size == 1 else 0.5)
         if size == 1:
             m = 32 if cells > 2**12 else 16
             return m, max(_power(cells / m), target.inner)
@@ -168,7 +170,9 @@ class _Integrator:
         return max(_power(cells / k), 16), k
 
     @staticmethod
-    def _by_shape(targets: Iterable[Target], shape) -> dict[tuple[int, int], list[Target]]:
+    def _by_shape(
+        targets: Iterable[Target], shape: Callable[[Target], tuple[int, int]]
+    ) -> dict[tuple[int, int], list[Target]]:
         """Group targets by their grids' shape, which no other goal has a say in."""
         found = defaultdict(list)
         for target in targets:

@@ -34,7 +34,7 @@ class Target:
             left = scorer.risk(z - guessed, scorer.fit(z - guessed))
         else:
             left = scorer.loss(z[:, None], scorer.fit(guessed[:, None])).mean()
-        self.unexplained = float(np.fmin(left / max(scorer.risk(z, theta), 1e-300), 1))
+        self.unexplained = float(np.fmin(left / (scorer.risk(z, theta) + 1e-300), 1))
         """The share of the goal's risk that is left when a run's held-out prediction is known."""
         self.error = float(np.abs(y - guess).mean() / max(np.abs(y - np.median(y)).mean(), 1e-300))
         """The same for the absolute error, which every run measures."""

@@ -35,7 +35,7 @@ def _interval(scorer: Scorer, z: Floats, theta: float, layout: Layout | None) ->
 
     if isinstance(scorer, Pinball):
         # The order statistics between which the quantile lies, whatever the distribution.
-        runs = round(worth(1.0 * (z > theta)))
+        runs = round(worth((z > theta).astype(float)))
         ranks = stats.binom.ppf([0.025, 0.975], runs, scorer.levels[0]) * n / runs
         ordered = np.concatenate([[-np.inf], np.sort(z), [np.inf]])
         return [ordered[int(np.floor(ranks[0]))], ordered[int(np.ceil(ranks[1])) + 1]]

@@ -1,21 +1,37 @@
 """Indices as a table of plain text: inputs down, goals across."""
 
+import json
 import math
 import shutil
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import xarray as xr
 from rich.cells import cell_len
 
 from gosa_dist._analysis.diagnostics.records import notes
-from gosa_dist._tables.rows import overall_rows
+from gosa_dist._errors import InputError, suggest
+from gosa_dist._tables.export import index_frame
+from gosa_dist._tables.rows import index_rows, overall_rows
+from gosa_dist._tables.writers import csv_text
 from gosa_dist._text import printable
 
 _TITLES = {"first_order": "First order", "total_order": "Total order", "group": "Groups"}
+_FORMATS = ("table", "json", "csv")
 _GAP = "   "
 Row = dict[str, Any]
+
+
+def format_indices(results: Sequence[xr.Dataset], format: str = "table") -> str:
+    """Return the indices of some outputs as plain text, with no line end after the last line."""
+    if format == "table":
+        return "\n\n\n".join(map(terminal_table, results))
+    if format == "json":
+        return "[\n" + ",\n".join(f"  {json.dumps(row)}" for row in index_rows(results)) + "\n]"
+    if format == "csv":
+        return csv_text(index_frame(results), header=True).removesuffix("\n")
+    raise InputError(f"Unknown format {format!r}. {suggest(format, _FORMATS)}")
 
 
 def terminal_table(result: xr.Dataset) -> str:
