@@ -76,5 +76,9 @@ def complete_features(answer: Answer, goal: Goal, y: Floats) -> None:
             {"side": "least", "bound": low} if high == np.inf else {"side": "most", "bound": high}
         )
         figures |= {"runs": len(y), "needed": math.ceil(math.log(0.025) / math.log1p(-scorer.tail))}
-        figures |= {"in_tail": scorer.tail * len(y), "count": len(unsupported), "components": len(goal.scorers)}
+        figures |= {
+            "in_tail": scorer.tail * len(y),
+            "count": len(unsupported),
+            "components": len(goal.scorers),
+        }
         answer.diagnostics.append(diagnose("feature_unsupported", ["feature"], **figures))

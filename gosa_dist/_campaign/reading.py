@@ -8,7 +8,13 @@ import numpy as np
 import xarray as xr
 
 from gosa_dist._analysis import Conditional, Runs, indices
-from gosa_dist._campaign.records import stored_columns, stored_design, stored_goals
+from gosa_dist._campaign.records import (
+    stored_captions,
+    stored_columns,
+    stored_design,
+    stored_goals,
+    stored_title,
+)
 from gosa_dist._errors import InputError, suggest
 from gosa_dist._store.arrays import Damaged
 from gosa_dist._store.layout import FAILED, PENDING
@@ -36,6 +42,8 @@ def read_runs(store: Store, output: str | None, first: int | None = None) -> Run
     counts = np.sum(list(snapshot.counts[SAMPLE].values()), axis=0)
     axis = layout.axis(output)
     every = (item.steps() for item in plan.distributions.values())
+    label, unit = stored_captions(store.record, output)
+    titles = {"title": stored_title(store.record), "label": label, "unit": unit}
     runs = Runs(
         output=output,
         columns=stored_columns(store.record),
@@ -49,9 +57,11 @@ def read_runs(store: Store, output: str | None, first: int | None = None) -> Run
         law=plan.law,
         groups=design.group_positions(layout.names),
         total=design.total,
+        shapley=design.shapley,
         conditional=_conditional(snapshot, output, plan) if design.n2 else None,
         possible={k: steps for k, steps in enumerate(every) if len(steps)},
         seed=store.record.study["seed"],
+        titles={key: text for key, text in titles.items() if text},
     )
     return runs if first is None else _cut(runs, snapshot, first)
 
