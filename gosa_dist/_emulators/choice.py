@@ -11,7 +11,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from gosa_dist._emulators import tuned
-from gosa_dist._emulators.base import Emulator, Floats, Ints, Training, at_points
+from gosa_dist._emulators.base import DRAWS, Emulator, Floats, Ints, Training, at_points
 from gosa_dist._emulators.gp import Process
 from gosa_dist._emulators.networks import Ramps, Steps
 from gosa_dist._emulators.noise import Scatter
@@ -140,16 +140,30 @@ class Stack:
 
         return predict
 
-    def errors(self, x: Floats, levels: Floats) -> Floats:
-        """Return (level, point, component): quantiles of the best blend's error at points x."""
-        scales = at_points(self._scatter.scale, self._inputs.scale(x))
-        sizes = self._scatter.quantiles(levels, [0], slice(None))[0].T
-        return scales * sizes[:, None] * self._outputs.spread
+    def predict(self, x: Floats) -> Floats:
+        """Return (3, point, component): the best blend at points x, and a 95% interval for a run.
+
+        The interval is conformal: it holds 95% of the held-out errors, each over its local size.
+        It is at least as wide as the draws are, which part where no run is.
+        """
+        weights, scatter = self._best
+        t = self._inputs.scale(x)
+        drawn: Any = sum(
+            shares * at_points(emulator.on, t, range(1 + DRAWS))
+            for shares, emulator in zip(weights.T, self.emulators, strict=True)
+            if shares.any()
+        )
+        best, spread = drawn[0], np.sqrt(((drawn[1:] - drawn[0]) ** 2).mean(0))
+        half = np.maximum(at_points(scatter.scale, t)[0] * scatter.margins, 2 * spread)
+        ends = np.array([best, best - half, best + half])
+        return np.stack([self._restore(z, c) for c, z in enumerate(np.moveaxis(ends, -1, 0))], -1)
 
     @cached_property
-    def _scatter(self) -> Scatter:
-        guesses = [self.held_out(self.weights(c), c) for c in range(self.y.shape[1])]
-        return Scatter(self._runs, (self.y - np.transpose(guesses)) / self._outputs.spread)
+    def _best(self) -> tuple[Floats, Scatter]:
+        """The (component, emulator) weights with least squared error, and a model of that error."""
+        weights = np.array([self.weights(c) for c in range(self.y.shape[1])])
+        guess = np.einsum("ce,enc->nc", weights, self._held_out).clip(*self._runs.limits)
+        return weights, Scatter(self._runs, self._runs.y - guess)
 
     def _near_exact(self, emulator: Emulator) -> bool:
         return bool((emulator.held_out - self._runs.y).std(0).max() < tuned.NEAR_EXACT)

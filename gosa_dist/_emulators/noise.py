@@ -1,5 +1,6 @@
 """Errors whose size may vary with the inputs: a scale function times a distribution."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -28,6 +29,8 @@ class Scatter:
         scaled = errors / self._scale(self._process.held_out, self._varies)
         rng, n = np.random.default_rng([runs.seed, 1]), len(errors)
         samples = [scaled, *(scaled[rng.integers(n, size=n)] for _ in range(DRAWS))]
+        self.margins = np.sort(np.abs(scaled), axis=0)[min(math.ceil(0.95 * (n + 1)), n) - 1]
+        """(component,): the size that a new scaled error stays under with a chance of 95%."""
         ranks = ((np.arange(_LEVELS) + 0.5) / _LEVELS * n).astype(int)
         self._quantiles = np.array([np.sort(each, axis=0)[ranks].T for each in samples])
 
