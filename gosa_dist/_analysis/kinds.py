@@ -96,7 +96,7 @@ def _shapley(k: int, others: Subset) -> Terms:
 def _weighted_sum(terms: Terms, risks: Mapping[Subset, Risk]) -> Floats:
     """Return (3, component): the sum, and its margins below and above."""
     pairs = [(weight, risks[subset]) for subset, weight in terms.items()]
-    joint = np.atleast_2d(sum(w * risk.joint for w, risk in pairs if risk.joint is not None))
+    joint = np.atleast_2d(sum(w * risk.joint for w, risk in pairs if risk.joint.any()))
     own = [w * np.array([risk.below, risk.above])[:: 1 if w > 0 else -1] for w, risk in pairs]
     margins = np.sqrt(np.square(own).sum(0) + (joint**2).sum(1))
     return np.array([sum(w * risk.share for w, risk in pairs), *margins])

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, Self
 
 import dask
+import numpy as np
 
 from gosa_dist._analysis.diagnostics import Diagnostic
 from gosa_dist._analysis.runs import Floats, Ints, Runs, is_done
@@ -71,7 +72,7 @@ class Risk:
     below: Floats
     above: Floats
     """(component,): 95% margins for errors that are independent of other subsets'."""
-    joint: Floats | None = None
+    joint: Floats = field(default_factory=lambda: np.zeros((1, 1)))
     """(component, k): further errors that subsets have in common, term by term. The root of
     their sum of squares is a 95% margin."""
 
@@ -115,7 +116,7 @@ class Estimate:
 
     risks: dict[Subset, Risk] = field(default_factory=dict)
     chains: Chains | None = None
-    noise: Floats | float = 0.0
+    noise: Floats = field(default_factory=lambda: np.zeros(1))
     """(component,): a share that is counted as noise, and might be an effect of any inputs."""
     features: dict[int, Feature] = field(default_factory=dict)
     """By component."""

@@ -35,19 +35,25 @@ class Process(Emulator):
     def __init__(self, runs: Training, warp: bool = True) -> None:
         work = min(14 / (runs.x.shape[1] + 6), 1) ** 0.5
         searched = max(int(tuned.PROCESS_SEARCHED * work), 384)
-        self._x, self._seed = runs.x[: int(tuned.PROCESS_FITTED * work)], runs.seed
+        self._seed = runs.seed
         x, y = rounded(runs.x[:searched]), _principal(rounded(runs.y[:searched]))
         guess = Warp.suited(rounded(runs.y)) if warp else None
         self._kernel, noise, self._warp = tune(x, y, runs.categories, guess)
-        y = runs.y[: len(self._x)]
+        for n in (searched, int(tuned.PROCESS_FITTED * work)):
+            self._fit(runs.x[:n], runs.y[:n], noise)
+            # More runs make every prediction slower.
+            if n >= len(runs.x) or (self.held_out - runs.y[:n]).std(0).max() < tuned.NEAR_EXACT / 3:
+                break
+        if len(others := runs.x[len(self._x) :]):
+            self.held_out = np.vstack([self.held_out, at_points(self.on, others)[0]])
+
+    def _fit(self, x: Floats, y: Floats, noise: float) -> None:
         y = self._warp.apply(y) if self._warp else y
-        self._centre = y.mean(0)
-        self._inverse = _inverse(self._kernel.between(self._x, self._x), noise)
+        self._x, self._centre = x, y.mean(0)
+        self._inverse = _inverse(self._kernel.between(x, x), noise)
         self._weights = self._inverse @ (y - self._centre)
         self._errors = self._weights / np.diag(self._inverse)[:, None]
         self.held_out = self._restore(y - self._errors)
-        if len(others := runs.x[len(self._x) :]):
-            self.held_out = np.vstack([self.held_out, at_points(self.on, others)[0]])
 
     def on(self, nodes: Sequence[Floats], components: slice) -> Predictor:
         n, centre = len(self._x), self._centre[components, None, None]

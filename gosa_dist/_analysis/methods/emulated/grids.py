@@ -42,7 +42,7 @@ class Grids:
 
     def __init__(self, law: Law, draws: Sequence[Law], noisy: bool, seed: int) -> None:
         self._laws, self._noisy, self._seed = [law, *draws], noisy, seed
-        self.d = len(law.marginals)
+        self.d, self.inferred = len(law.marginals), bool(draws)
         values, coarse = _values(law, _STEPS), _values(law, _NODES)
         distinct = map(np.unique, values)
         self.nodes = [
@@ -54,6 +54,11 @@ class Grids:
             for each in (values, *(_values(draw, _STEPS) for draw in draws))
         ]
         self._sequence = cache(self._scrambled)
+
+    def coupled(self, subset: Sequence[int]) -> int:
+        """Return how many free inputs depend on the subset, and so differ from cell to cell."""
+        blocks = map(set, self._laws[0].blocks)
+        return sum(len(block - {*subset}) for block in blocks if block & {*subset})
 
     def of(self, subset: Subset, m: int, k: int) -> Iterator[Grid]:
         """Yield a subset's replicates."""

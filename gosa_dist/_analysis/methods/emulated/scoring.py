@@ -1,13 +1,15 @@
 """One goal's losses on the emulator's predictions."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
 
 from gosa_dist._analysis.intervals import replicate_errors
-from gosa_dist._analysis.methods.contract import Feature, Risk
+from gosa_dist._analysis.methods.contract import Feature
 from gosa_dist._analysis.methods.emulated import tuned
-from gosa_dist._analysis.runs import Floats, Ints
+from gosa_dist._analysis.methods.emulated.grids import Grid
+from gosa_dist._analysis.runs import Floats
 from gosa_dist._contrasts import Average, Pinball, Quadratic, Scorer, Undefined
 from gosa_dist._emulators import Stack
 
@@ -70,8 +72,9 @@ class Target:
             interval = float(low), float(high)
         return Feature(theta, float(self._overall.mean()), self._runs, interval)
 
-    def score(self, y: Floats, weights: Floats, replicates: Ints) -> Floats:
+    def score(self, y: Floats, grids: Sequence[Grid]) -> Floats:
         """(grid, 2, m, k) predictions -> (grid, 2, 2): the risk without the subset, and with it."""
+        replicates, weights = [grid.replicate for grid in grids], [grid.weights for grid in grids]
         rows = y.reshape(-1, y.shape[-1])
         thetas = np.repeat(self._thetas[replicates].reshape(-1, self.scorer.size), y.shape[2], 0)
         step = max(_NUMBERS // (rows.shape[1] * self.scorer.size), 1)
@@ -92,8 +95,8 @@ class Target:
             left = 2 * scorer.risk(z, whole) - scorer.risk(halves, fits).mean(1)  # the jackknife
         return np.column_stack([scorer.risk(z, theta), left])
 
-    def risk(self, scores: Floats) -> Risk:
-        """Return the risk of a subset, for this component alone, from its replicates' scores.
+    def risk(self, scores: Floats) -> tuple[float, Floats]:
+        """Return a subset's share of the risk, and its joint errors, from its replicates' scores.
 
         The grids' own overall risk shares some of their error, and `start`'s has less error. The
         denominator is the mix of the two that leaves least in the ratio.
@@ -107,7 +110,7 @@ class Target:
         overall = mix * own + (1 - mix) * self._overall
         ratio, risk = left.mean() / overall.mean(), overall.mean()
         joint = replicate_errors(left - ratio * overall, left_shift - ratio * own_shift) / risk
-        return Risk(np.clip(ratio, 0, 1), np.zeros(()), np.zeros(()), joint)
+        return np.clip(ratio, 0, 1), joint
 
     def _prepare(self, y: Floats) -> Floats:
         """Prepare predictions, kept to what the runs show if the goal does not allow them."""

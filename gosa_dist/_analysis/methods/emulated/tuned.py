@@ -5,9 +5,10 @@ Each was chosen on `benchmarks.tuning_models`, unless it says otherwise.
 """
 
 CELLS = 2**23
-"""Predictions for all subsets of one size, or for all chains. Set by time."""
-SUBSET_CELLS = 2**20
-"""The most predictions for one subset. Its integration error is then about 0.0003."""
+"""Predictions for all subsets of one size, or for all chains. Set by time.
+With 8 inputs, the error of integration in first order is about 0.0003."""
+CHAIN_GRIDS = 4096
+"""Grids that the chains are spread over, if each input can take each place in so few."""
 IN_TAIL = 12
 """Inner points in a goal's tail, from which the bias of a conditional quantile is corrected."""
 TRUSTED = 0.05
