@@ -70,6 +70,7 @@ def make_runs(function, quantiles, d, *, n1, n2=0, points=None, seed=0, **design
 def model_runs(model, *, seed=0, **design):
     """Return `make_runs` for a model of benchmarks.models."""
     rng = np.random.default_rng([seed, 1])
+    design.setdefault("correlation", getattr(model, "correlation", None))
     return make_runs(lambda x: model.run(x, rng), model.quantiles, model.d, seed=seed, **design)
 
 

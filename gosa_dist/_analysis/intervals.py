@@ -19,16 +19,18 @@ def margin(influence: Floats, ratio: float = 1.0) -> float:
     return float(special.stdtrit(freedom, 0.975) * np.sqrt(ratio * total) / len(squares))
 
 
-def replicate_errors(values: Floats, shifts: Floats) -> Floats:
+def replicate_errors(values: Floats, shifts: Floats | None = None, pooled: int = 1) -> Floats:
     """Return terms whose root sum of squares is the 95% margin of the mean of `values`.
 
-    Both arguments are (..., replicate). The `shifts` are what a plausible other model changes in
-    each replicate. Replicates may be a systematic sample, so neighbours' differences give their
-    variance.
+    Both arrays are (..., replicate). The `shifts` are what a plausible other model changes in
+    each replicate. Each `pooled` successive replicates count as one. Replicates may be a
+    systematic sample, so neighbours' differences give their variance.
     """
-    count = values.shape[-1]
-    steps = (values - np.roll(values, 1, axis=-1)) / (2 * count) ** 0.5
-    return special.stdtrit(count - 1, 0.975) * np.concatenate([steps, shifts], -1) / count**0.5
+    means = values.reshape(*values.shape[:-1], -1, pooled).mean(-1)
+    steps = (means - np.roll(means, 1, axis=-1)) / (2 * means.shape[-1]) ** 0.5
+    parts = [steps] if shifts is None else [steps, shifts]
+    sizes = [special.stdtrit(n - 1, 0.975) / n**0.5 for n in (each.shape[-1] for each in parts)]
+    return np.concatenate(list(map(np.multiply, sizes, parts)), -1)
 
 
 def bounded(estimate: float, below: float, above: float) -> Floats:

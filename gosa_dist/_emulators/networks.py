@@ -102,7 +102,7 @@ class Ramps(Emulator):
         drawn = at_points(self.on, between[:n], range(len(mixing))).clip(*runs.limits)
         errors = ((self.held_out.clip(*runs.limits) - runs.y) ** 2).mean(0)
         scales = np.sqrt(errors / np.maximum(((drawn[1:] - drawn[0]) ** 2).mean((0, 1)), 1e-30))
-        self._mixing = 1 / _FOLDS + mixing * np.minimum(scales, 1)[:, None, None]
+        self._mixing = 1 / _FOLDS + mixing * np.minimum(scales, 2)[:, None, None]
 
     def on(self, nodes: Sequence[Floats], components: slice) -> Predictor:
         tables = [each.astype(np.float32) for each in self._features(nodes)]

@@ -1,13 +1,14 @@
 """The process's predictions: a weighted sum of each run's covariance with the point.
 
 Leave-one-out errors follow from the inverse covariance. A draw is the process fitted again to
-the runs plus those errors under random signs: a wild bootstrap.
+the runs plus those errors under random signs: a wild bootstrap. To that it adds a sample of what
+the fit smooths away, which makes it the posterior's draw where the errors are noise.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import lapack, solve_triangular
 
 from gosa_dist._emulators import tuned
 from gosa_dist._emulators.base import (
@@ -50,10 +51,17 @@ class Process(Emulator):
     def _fit(self, x: Floats, y: Floats, noise: float) -> None:
         y = self._warp.apply(y) if self._warp else y
         self._x, self._centre = x, y.mean(0)
-        self._inverse = _inverse(self._kernel.between(x, x), noise)
+        covariance = self._kernel.between(x, x)
+        lower = lapack.dpotri(_root(covariance, noise), lower=True)[0]
+        self._inverse = lower + np.tril(lower, -1).T
         self._weights = self._inverse @ (y - self._centre)
         self._errors = self._weights / np.diag(self._inverse)[:, None]
         self.held_out = self._restore(y - self._errors)
+        # With K the covariance, a prior draw is K a, and the fit misses noise K (K + noise)^-1 a.
+        white = signs(len(x), self._seed + 1).T
+        prior = solve_triangular(_root(covariance, noise / 100), white, lower=True, trans=1)
+        self._smoothed = noise * prior.T
+        self._spread = np.sqrt(np.abs((self._weights * (y - self._centre)).mean(0)))
 
     def on(self, nodes: Sequence[Floats], components: slice) -> Predictor:
         n, centre = len(self._x), self._centre[components, None, None]
@@ -62,7 +70,9 @@ class Process(Emulator):
 
         def predict(at: Sequence[Ints], draws: Sequence[int]) -> Floats:
             for draw in set(draws) - set(known):
-                known[draw] = known[0] + (errors * signs(n, self._seed)[draw]) @ self._inverse
+                missed = self._spread[components, None] * self._smoothed[draw]
+                shift = errors * signs(n, self._seed)[draw] + missed
+                known[draw] = known[0] + shift @ self._inverse
             sums = _sums(tables, at, np.concatenate([known[draw] for draw in draws]))
             return self._restore(sums.reshape(len(draws), -1, *sums.shape[1:]) + centre)
 
@@ -99,13 +109,10 @@ def _product(factors: Sequence[tuple[Floats, Ints]], count: int, n: int) -> Floa
     return product
 
 
-def _inverse(covariance: Floats, noise: float) -> Floats:
-    """Invert the covariance of the runs, with more noise if rounding leaves it singular."""
+def _root(covariance: Floats, noise: float) -> Floats:
+    """Return the runs' Cholesky factor, with more noise if rounding leaves it singular."""
     root, failed = lapack.dpotrf(covariance + noise * np.eye(len(covariance)), lower=True)
-    if failed:
-        return _inverse(covariance, 100 * noise)
-    lower = lapack.dpotri(root, lower=True)[0]
-    return lower + np.tril(lower, -1).T
+    return _root(covariance, 100 * noise) if failed else root
 
 
 def _principal(y: Floats) -> Floats:

@@ -14,7 +14,7 @@ from gosa_dist._analysis.methods.contract import Estimate, Goal, Request, Risk, 
 from gosa_dist._analysis.methods.emulated import tuned
 from gosa_dist._analysis.methods.emulated.grids import Grids
 from gosa_dist._analysis.methods.emulated.integration import Integrator
-from gosa_dist._analysis.methods.emulated.scoring import Target
+from gosa_dist._analysis.methods.emulated.scoring import TERMS, Target
 from gosa_dist._analysis.table.copula import Inferred
 from gosa_dist._analysis.table.layout import Layout, shuffled
 from gosa_dist._contrasts import Undefined
@@ -62,7 +62,8 @@ def estimate(request: Request) -> list[Estimate]:
 
 def _blank(subsets: Iterable[Subset], components: int) -> Estimate:
     zero = np.zeros(components)
-    risks = {s: Risk(zero + np.nan, zero, zero, np.zeros((components, 2 * DRAWS))) for s in subsets}
+    least = zero + tuned.RESOLUTION
+    risks = {s: Risk(zero + np.nan, least, least, np.zeros((components, TERMS))) for s in subsets}
     return Estimate(risks, noise=zero.copy())
 
 

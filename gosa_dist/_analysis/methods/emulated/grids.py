@@ -1,7 +1,8 @@
 """Where the emulator is evaluated: every pairing of conditioning points with inner points.
 
-A risk is a mean over replicates, each a small grid of its own Sobol' points. Inputs are rounded
-to a lattice of nodes, for which an emulator can tabulate its work.
+A risk is a mean over replicates, each a small grid of its own Sobol' points. Four replicates
+share a sequence, so that their errors partly cancel. Inputs are rounded to a lattice of nodes,
+for which an emulator can tabulate its work.
 """
 
 from collections.abc import Iterator, Sequence
@@ -21,6 +22,9 @@ _REACH = 5.5  # of the lattice in normal scores: all but 4e-8 of a distribution
 _NODES = 1024
 _STEPS = 16 * _NODES  # of the table from scores to nodes, which sets a discrete value's weight
 _BITS = 30
+_SHARING = 4
+POOLED = _SHARING // 2
+"""Replicates that count as one in a margin of error, which is then a little too wide."""
 
 
 @dataclass(frozen=True)
@@ -64,8 +68,9 @@ class Grids:
         """Yield a subset's replicates."""
         rng = np.random.default_rng([self._seed, len(subset), *subset])
         start = rng.random()
-        for replicate in range(DRAWS):
-            outer, weights = self._points(replicate, m, rng), np.full(m, 1 / m)
+        points = zip(self._blocks(0, m, rng), self._inner(k, rng), strict=True)
+        for replicate, (outer, inner) in enumerate(points):
+            weights = np.full(m, 1 / m)
             scores = [law.scores(outer[:, :-1]) for law in self._laws_of(replicate)]
             if len(subset) == 1:
                 # Sidi's transform crowds the nodes in both tails. The replicates interleave.
@@ -74,7 +79,6 @@ class Grids:
                 weights = 2 / m * np.sin(np.pi * even) ** 2
                 for each in scores:
                     each[:, subset[0]] = special.ndtri(levels.clip(1e-12, 1 - 1e-12))
-            inner = self._inner(replicate, k, rng)
             yield self._grid(replicate, subset, scores, outer, inner, weights)
 
     def along(self, orders: Ints, m: int, k: int) -> Iterator[Grid]:
@@ -87,7 +91,7 @@ class Grids:
             points = self._points(replicate, m * len(some), rng).reshape(len(some), m, -1)
             for order, outer in zip(some.tolist(), points, strict=True):
                 scores = [law.scores(outer[:, :-1]) for law in self._laws_of(replicate)]
-                inner = self._inner(replicate, k, rng)
+                inner = np.vstack([self._points(replicate + s, k // 2, rng) for s in (0, DRAWS)])
                 for count in range(self.d + 1):
                     yield self._grid(replicate, tuple(order[:count]), scores, outer, inner, weights)
 
@@ -112,9 +116,15 @@ class Grids:
     def _of(items: list, replicate: int) -> list:
         return [items[0], *items[1 + replicate : 2 + replicate]]
 
-    def _inner(self, replicate: int, k: int, rng: np.random.Generator) -> Floats:
-        """Return two independent halves, whose disagreement measures the error of a fit."""
-        return np.vstack([self._points(replicate + half * DRAWS, k // 2, rng) for half in (0, 1)])
+    def _inner(self, k: int, rng: np.random.Generator) -> Iterator[Floats]:
+        """Yield two independent halves, whose disagreement measures the error of a fit."""
+        halves = (self._blocks(stream, k // 2, rng) for stream in (0, DRAWS))
+        return map(np.vstack, zip(*halves, strict=True))
+
+    def _blocks(self, first: int, n: int, rng: np.random.Generator) -> Iterator[Floats]:
+        """Yield n points for each replicate."""
+        for stream in range(first, first + DRAWS, _SHARING):
+            yield from np.split(self._points(stream, _SHARING * n, rng), _SHARING)
 
     def _points(self, stream: int, n: int, rng: np.random.Generator) -> Floats:
         """Return (n, d + 1) Sobol' points under a fresh digital shift. The last is for noise."""

@@ -15,7 +15,7 @@ import numpy as np
 from gosa_dist._analysis.methods.contract import Chains, Estimate, Request, Subset
 from gosa_dist._analysis.methods.emulated import tuned
 from gosa_dist._analysis.methods.emulated.grids import Grid, Grids, latin_orders
-from gosa_dist._analysis.methods.emulated.scoring import Target
+from gosa_dist._analysis.methods.emulated.scoring import TERMS, Target
 from gosa_dist._analysis.runs import Floats
 from gosa_dist._contrasts import Undefined
 from gosa_dist._emulators import DRAWS, Stack
@@ -46,7 +46,7 @@ class Integrator:
         for subset in dict.fromkeys([*request.subsets, tuple(range(d))]):
             # With every input known, only noise is left.
             left = [t for t in targets if len(subset) < d or self._stack.noisy[t.component]]
-            risks = dict.fromkeys(targets, (0.0, np.zeros(2 * DRAWS)))
+            risks = dict.fromkeys(targets, (0.0, np.zeros(TERMS)))
             for shape, some in _by_shape(left, partial(self._shape, subset)).items():
                 scores = self._scores(some, self._grids.of(subset, *shape))
                 risks |= zip(some, map(Target.risk, some, scores), strict=True)
@@ -75,7 +75,8 @@ class Integrator:
                 result = results[target]
                 chains = result.chains or Chains(orders, np.full((*left.shape, components), np.nan))
                 # A replicate's chains start from their own overall risk, so their gains add up.
-                chains.shares[..., target.component] = left / left[..., :1].mean(2, keepdims=True)
+                best, other = left / left[..., :1].mean(2, keepdims=True)
+                chains.shares[..., target.component] = best, best + tuned.WIDER * (other - best)
                 result.chains = chains
 
     def _work(self, target: Target, subset: Sequence[int]) -> float:
@@ -88,7 +89,7 @@ class Integrator:
         d, size = self._grids.d, len(subset)
         cells = tuned.CELLS / max(self._counts[size], 8) / DRAWS / self._work(target, subset)
         if not size:
-            return 1, max(_power(cells / max(d, 8)), target.inner, 512)
+            return 1, max(_power(cells / max(d, 4)), target.inner, 512)
         # Integration need not be much more exact than the emulator is.
         cells /= np.clip(self._stack.inexact, 1, 4) ** (1 if size == 1 else 0.5)
         if size == 1:

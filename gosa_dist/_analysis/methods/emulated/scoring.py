@@ -8,11 +8,13 @@ import numpy as np
 from gosa_dist._analysis.intervals import replicate_errors
 from gosa_dist._analysis.methods.contract import Feature
 from gosa_dist._analysis.methods.emulated import tuned
-from gosa_dist._analysis.methods.emulated.grids import Grid
+from gosa_dist._analysis.methods.emulated.grids import POOLED, Grid
 from gosa_dist._analysis.runs import Floats
 from gosa_dist._contrasts import Average, Pinball, Quadratic, Scorer, Undefined
-from gosa_dist._emulators import Stack
+from gosa_dist._emulators import DRAWS, Stack
 
+TERMS = DRAWS + DRAWS // POOLED
+"""In a risk's joint errors."""
 _SEARCH = 32  # what fitting the user's own loss costs, in built-in losses
 _NUMBERS = 2**16  # scored at once, so that they stay in the processor's cache
 
@@ -65,7 +67,8 @@ class Target:
         interval = None
         if scorer.knots is None:
             best, other = each[..., 0].T
-            half = np.linalg.norm(replicate_errors(best, other - best))
+            half = np.linalg.norm(replicate_errors(best, tuned.WIDER * (other - best), POOLED))
+            half = np.hypot(half, tuned.RESOLUTION * z.std() * scorer.equivariant)
             ends = theta + np.array([[-half], [half]])
             ends = ends.clip(z.min(), z.max()) if self._quick else ends
             low, high = np.sort(scorer.feature(ends))
@@ -103,14 +106,14 @@ class Target:
         """
         (own, left), (own_shift, left_shift) = scores[:, 0].T, (scores[:, 1] - scores[:, 0]).T
         ratio = left.mean() / self._overall.mean()
-        errors = replicate_errors(np.array([left, own, self._overall]), np.zeros((3, len(own))))
+        errors = replicate_errors(np.array([left, own, self._overall]))
         mixes = np.linspace(0, 1, 5)
         mixed = np.outer(mixes, errors[1]) + np.outer(1 - mixes, errors[2])
         mix = mixes[np.argmin(((errors[0] - ratio * mixed) ** 2).sum(1))] * (own.mean() > 0)
         overall = mix * own + (1 - mix) * self._overall
         ratio, risk = left.mean() / overall.mean(), overall.mean()
-        joint = replicate_errors(left - ratio * overall, left_shift - ratio * own_shift) / risk
-        return np.clip(ratio, 0, 1), joint
+        shifts = tuned.WIDER * (left_shift - ratio * own_shift)
+        return np.clip(ratio, 0, 1), replicate_errors(left - ratio * overall, shifts, POOLED) / risk
 
     def _prepare(self, y: Floats) -> Floats:
         """Prepare predictions, kept to what the runs show if the goal does not allow them."""

@@ -11,6 +11,11 @@ CHAIN_GRIDS = 4096
 """Grids that the chains are spread over, if each input can take each place in so few."""
 IN_TAIL = 12
 """Inner points in a goal's tail, from which the bias of a conditional quantile is corrected."""
+WIDER = 1.3
+"""Scales what the draws change. They know the held-out errors, but not those beyond the runs."""
+RESOLUTION = 2e-4
+"""The least margin of a risk, and of a feature over the output's spread. It is about the most
+that the lattice of nodes moved either in a linear model, where replicates do not show it."""
 TRUSTED = 0.05
 """The unexplained share of a loss, under which a tail with few runs is left to the emulator."""
 POOR = 0.25
