@@ -18,11 +18,12 @@ class LocalBlobs(Blobs):
 
     def __init__(self, path: str) -> None:
         self.url = os.path.abspath(os.path.expanduser(path))
-        self._root = Path(self.url)
+        self._root, self._seen = Path(self.url), False
 
     def get(self, key: str) -> bytes | None:
         with self._faults("read", key), suppress(FileNotFoundError, NotADirectoryError):
-            return (self._root / key).read_bytes()
+            data, self._seen = (self._root / key).read_bytes(), True
+            return data
         return None
 
     def put(self, key: str, data: bytes) -> None:
@@ -66,14 +67,23 @@ class LocalBlobs(Blobs):
     def _staged(self, key: str, data: bytes) -> Iterator[Path]:
         staged, folder = self._root / _STAGING / secrets.token_hex(8), (self._root / key).parent
         with self._faults("write", key):
-            _make_folder(staged.parent)
-            _make_folder(folder)
+            self._make_folder(staged.parent)
+            self._make_folder(folder)
             try:
                 _write(staged, data)
                 yield staged
             finally:
                 staged.unlink(missing_ok=True)
             sync_folder(folder)
+
+    def _make_folder(self, folder: Path) -> None:
+        """A root that was moved or removed is not made again, as it would hold part of a store."""
+        if not folder.is_dir():
+            if folder == self._root and self._seen:
+                raise FileNotFoundError(errno.ENOENT, "its folder was moved or removed")
+            self._make_folder(folder.parent)
+            folder.mkdir(exist_ok=True)
+            sync_folder(folder.parent)
 
     @contextmanager
     def _faults(self, verb: str, key: str) -> Iterator[None]:
@@ -108,13 +118,6 @@ def _link(staged: Path, path: Path) -> None:
         # Without hard links, claim the name and then fill it.
         path.touch(exist_ok=False)
         os.replace(staged, path)
-
-
-def _make_folder(folder: Path) -> None:
-    if not folder.is_dir():
-        _make_folder(folder.parent)
-        folder.mkdir(exist_ok=True)
-        sync_folder(folder.parent)
 
 
 def sync_folder(folder: Path) -> None:

@@ -84,3 +84,13 @@ def test_credentials_in_a_url_are_refused_unrepeated(url):
 def test_other_schemes_are_refused():
     with pytest.raises(InputError, match="path or an s3:// URL"):
         open_blobs("gs://bucket/x")
+
+
+def test_a_write_does_not_bring_back_a_folder_that_was_moved(tmp_path):
+    open_blobs(tmp_path / "old/s.zarr").put("a", b"1")
+    blobs = open_blobs(tmp_path / "old/s.zarr")
+    assert blobs.get("a") == b"1"
+    (tmp_path / "old").rename(tmp_path / "new")
+    with pytest.raises(StorageError, match="was moved or removed"):
+        blobs.put("b/c", b"2")
+    assert not (tmp_path / "old").exists()
