@@ -1,7 +1,7 @@
 """The emulator, for users to call."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from gosa_dist._analysis.diagnostics.gaps import check_gaps
-from gosa_dist._analysis.diagnostics.wording import emulator_limit
+from gosa_dist._analysis.diagnostics.gaps import count
+from gosa_dist._analysis.diagnostics.wording import emulator_limit, failures
 from gosa_dist._analysis.methods.contract import Request
 from gosa_dist._analysis.methods.emulated.estimator import fitted
 from gosa_dist._analysis.result import labelled
@@ -18,6 +18,8 @@ from gosa_dist._analysis.runs import Floats, Runs
 from gosa_dist._columns import Column
 from gosa_dist._emulators import obstacle
 from gosa_dist._errors import GosaError, GosaWarning, InputError
+
+_SAME = 1e-5  # the relative difference of a number that was saved with six digits
 
 
 class Emulator:
@@ -29,14 +31,26 @@ class Emulator:
         The names of the uncertain inputs, in the order of an array's columns.
     """
 
-    def __init__(self, runs: Runs) -> None:
-        gaps = check_gaps(runs, "emulator", allow_failed=True)
-        request = Request(runs, (), (), runs.seed)
-        if limit := obstacle(*request.sample[0].shape):
-            raise GosaError(f"There is no emulator because {emulator_limit(limit)}.")
-        for found in gaps:
-            warnings.warn(found.message, GosaWarning, stacklevel=3)
-        self._runs, self._stack = runs, fitted(request)
+    def __init__(
+        self, runs: Runs, columns: Sequence[Column], complete: Callable[[Floats], Floats]
+    ) -> None:
+        """`columns` has the constants and formulas too, and `complete` adds their values."""
+        counts, name = count(runs, conditional=False), runs.output
+        if limit := obstacle(counts.done, len(runs.columns)):
+            fix = " Run or extend the campaign." * ("fewest_runs" in limit)
+            raise GosaError(f"There is no emulator of {name} because {emulator_limit(limit)}.{fix}")
+        if counts.failed:
+            warnings.warn(
+                f"{failures(counts.failed, counts.ended)} and are left out. The emulator gives a "
+                "number even where the model would fail.",
+                GosaWarning,
+                stacklevel=4,
+            )
+        if counts.pending:
+            message = f"{counts.pending:,} runs are still pending, so the emulator is provisional."
+            warnings.warn(message, GosaWarning, stacklevel=4)
+        self._runs, self._stack = runs, fitted(Request(runs, (), (), runs.seed))
+        self._columns, self._complete = columns, complete
         self.inputs = tuple(column.name for column in runs.columns)
 
     def predict(self, x: Any) -> xr.Dataset:
@@ -46,7 +60,7 @@ class Emulator:
         ----------
         x
             A DataFrame or a dict with a column for each input, or an (n, d) array. Other columns
-            are ignored.
+            are ignored, with a warning if they give a constant or a formula another value.
 
         Returns
         -------
@@ -57,6 +71,7 @@ class Emulator:
         """
         frame = self._frame(x)
         x = np.column_stack([_numbers(column, frame[column.name]) for column in self._runs.columns])
+        self._check_derived(frame, x)
         outside = np.zeros(x.shape, bool)
         for k, (column, seen) in enumerate(zip(self._runs.columns, self._stack.x.T, strict=True)):
             beyond = (x[:, k] < seen.min()) | (x[:, k] > seen.max())
@@ -78,32 +93,66 @@ class Emulator:
     def __repr__(self) -> str:
         return f"<Emulator of {self._runs.output}, from {len(self._stack.y):,} runs>"
 
+    def _check_derived(self, frame: pd.DataFrame, x: Floats) -> None:
+        """Warn of a constant or a formula that the caller seems to think can be varied."""
+        for column, own in zip(self._columns, self._complete(x).T, strict=True):
+            if column.formula and list(frame).count(column.name) == 1:
+                given = frame[column.name]
+                for at in np.flatnonzero(~np.isclose(_held(column, given), own, _SAME, 0))[:1]:
+                    warnings.warn(
+                        f"{column.name} = {given.tolist()[at]!r:.80} is ignored: the study gives "
+                        f"it the value {column.decode(own[at])!r} there. Only the uncertain "
+                        f"inputs can be varied: {', '.join(self.inputs):.300}.",
+                        GosaWarning,
+                        stacklevel=3,
+                    )
+
     def _frame(self, x: Any) -> pd.DataFrame:
         d = len(self.inputs)
         wanted = f"x must be a DataFrame or an (n, {d}) array of {', '.join(self.inputs)}"
         try:
             if isinstance(x, Mapping | pd.Series) and all(name in x for name in self.inputs):
-                columns = (np.atleast_1d(np.asarray(x[name], object)) for name in self.inputs)
-                x = np.transpose(np.broadcast_arrays(*columns))
-            if not isinstance(x, pd.DataFrame | Mapping):
+                names = [column.name for column in self._columns if column.name in x]
+                columns = (np.atleast_1d(np.asarray(x[name], object)) for name in names)
+                x = pd.DataFrame(np.transpose(np.broadcast_arrays(*columns)), columns=names)
+            if not isinstance(x, pd.DataFrame | Mapping) and not _named(x):
                 x = np.asarray(x, None if isinstance(x, np.ndarray) else object)
-                x = pd.DataFrame(x.reshape(-1, d) if x.ndim < 2 else x, columns=self.inputs)
+                x = pd.DataFrame(
+                    x.reshape(-1 if d == 1 else 1, d) if x.ndim < 2 else x, columns=self.inputs
+                )
         except (TypeError, ValueError) as error:
             raise InputError(f"{wanted}: {error}.") from None
-        if missing := [name for name in self.inputs if list(x).count(name) != 1]:
+        if missing := [name for name in self.inputs if [*x.keys()].count(name) != 1]:
             raise InputError(f"{wanted}, each once. Check {', '.join(missing)}.")
         if x.empty:
             raise InputError(f"{wanted}, and it is empty.")
         return x
 
 
-def _numbers(column: Column, values: pd.Series) -> Floats:
-    """Return an input's values as the runs hold them."""
+def _named(x: Any) -> bool:
+    """Whether this is a row with names, which must not be read by position."""
+    return isinstance(x, pd.Series) and any(isinstance(key, str) for key in x.index)
+
+
+def _held(column: Column, values: pd.Series) -> Floats:
+    """Return an input's values as the runs hold them, and NaN for what is none of its values."""
     codes = {label: float(k) for k, label in enumerate(column.labels)}
-    found = values.astype(object).map(codes) if codes else pd.to_numeric(values, errors="coerce")
-    numbers = found.to_numpy(float, na_value=np.nan)
-    if not np.isfinite(numbers).all():
-        fix = f"one of {', '.join(map(repr, codes))}" if codes else "a finite number"
+
+    def number(value: Any) -> float:
+        try:
+            return codes[value] if codes else float(value)
+        except (KeyError, TypeError, ValueError, OverflowError):
+            return np.nan
+
+    if not codes and values.dtype.kind in "biuf":
+        return values.to_numpy(float, na_value=np.nan)
+    return np.array([number(value) for value in values.tolist()])
+
+
+def _numbers(column: Column, values: pd.Series) -> Floats:
+    if not np.isfinite(numbers := _held(column, values)).all():
+        labels = ", ".join(map(repr, column.labels))
+        fix = f"one of {labels:.300}" if labels else "a finite number"
         wrong = values[~np.isfinite(numbers)].tolist()[0]
         raise InputError(f"The input {column.name!r} has the value {wrong!r:.80}. Give {fix}.")
     return numbers

@@ -14,6 +14,7 @@ from gosa_dist._store.store import Location, Store, open_blobs
 if TYPE_CHECKING:
     import xarray as xr
 
+    from gosa_dist._analysis.prediction import Emulator
     from gosa_dist._contrasts import Contrast
     from gosa_dist._study import Design
 
@@ -100,8 +101,7 @@ class Campaign:
         assert loaded.path
         read_cluster(loaded.cluster, loaded.path.parent)
         campaign = cls(store or loaded.store or loaded.path.with_suffix(".zarr"))
-        campaign._study = loaded
-        campaign._take_wording(loaded)
+        campaign._study = campaign._wording = loaded
         if campaign._blobs.get(ROOT) is None:
             running.create(campaign._blobs, loaded)
         else:
@@ -221,6 +221,8 @@ class Campaign:
         output: str | None = None,
         method: str = "auto",
         *,
+        total: bool = False,
+        shapley: bool = False,
         allow_failed: bool = False,
         first: int | None = None,
         seed: int | None = None,
@@ -236,6 +238,9 @@ class Campaign:
             Needed when there are several.
         method
             "auto", "sample", "emulator", "nested" or "paper".
+        total, shapley
+            Add total order, or Shapley effects, although the design does not ask for them. The
+            campaign stays as it is, and the emulator gives what no conditional runs do.
         allow_failed
             Give indices although more than 5% of the runs failed.
         first
@@ -249,6 +254,7 @@ class Campaign:
         from gosa_dist._campaign.reading import read_indices
 
         options = {"allow_failed": allow_failed, "seed": seed, "scheduler": scheduler}
+        options |= {"total": total, "shapley": shapley}
         return read_indices(self._read(), goals, output, first, method=method, **options)
 
     def features(
@@ -259,6 +265,15 @@ class Campaign:
         from gosa_dist._campaign.reading import read_runs
 
         return features(read_runs(self._read(), output), goal, method=method)
+
+    def emulator(self, output: str | None = None) -> "Emulator":
+        """Return the emulator of an output, fitted to the sample's runs that are done.
+
+        Its `predict(x)` gives what a run would give at new points, with a 95% interval.
+        """
+        from gosa_dist._campaign.reading import read_emulator
+
+        return read_emulator(self._read(), output)
 
     def runs(self, group: str = "sample") -> "xr.Dataset":
         """Return the inputs, status and outputs of the group "sample" or "conditional", lazily.
@@ -284,16 +299,20 @@ class Campaign:
         output: str | Sequence[str] | None = None,
         method: str = "auto",
         *,
+        total: bool = False,
+        shapley: bool = False,
         allow_failed: bool = False,
     ) -> str | None:
         """Write the report to a file ending in .html or, without `path`, return its text.
 
-        It covers every output unless some are named. The rest is as for `indices`.
+        It covers every output unless some are named, and has Shapley effects unasked if the
+        inputs are correlated. The rest is as for `indices`.
         """
         from gosa_dist._campaign.reporting import report
         from gosa_dist._report.saving import deliver
 
-        return deliver(path, lambda: report(self._read(), goals, output, method, allow_failed))
+        flags = {"total": total, "shapley": shapley, "allow_failed": allow_failed}
+        return deliver(path, lambda: report(self._read(), goals, output, method, **flags))
 
     def __repr__(self) -> str:
         try:
@@ -312,9 +331,17 @@ class Campaign:
             return None
         return card(self.store, store.record, self.outputs, read_status(store, verify=False))
 
-    def _take_wording(self, study: Any) -> None:
-        """Use a study's goals, labels, units and title, and not those that the store last saw."""
-        self._wording = study
+    @classmethod
+    def _open_study(cls, path: str) -> Self:
+        """Open a study file's store, with the file's goals, labels, units and title."""
+        from gosa_dist._campaign.changes import warn_of_changes
+        from gosa_dist._study import Study
+
+        study = Study.load(path)
+        campaign = cls(study.store or Path(path).with_suffix(".zarr"))
+        warn_of_changes(campaign._read(), study)
+        campaign._wording = study
+        return campaign
 
     def _read(self) -> Store:
         store = Store.open(self._blobs)

@@ -1,12 +1,14 @@
 """What may change between a store's study and the one that goes on with it."""
 
+import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from gosa_dist._campaign.growth import cover, grow
 from gosa_dist._campaign.records import describe_source, describe_study, stored_design
-from gosa_dist._errors import InputError
+from gosa_dist._errors import GosaError, GosaWarning, InputError
 from gosa_dist._formulas import words
 from gosa_dist._models import Output
 from gosa_dist._store.plan import stored_all_inputs
@@ -22,6 +24,33 @@ _SHOWN = 5
 
 def check_same_points(store: Store, study: Study) -> None:
     """Refuse a study whose runs would lie elsewhere than the store's."""
+    if changes := _moved_points(store, study):
+        raise InputError(
+            f"The study has changed since {store.url} was made: {'; '.join(changes)}. Its runs "
+            "cannot be mixed with new ones. Undo the change, or name a new store with --store."
+        )
+
+
+def warn_of_changes(store: Store, study: Study) -> None:
+    """Warn whoever reads a store through its study file, if the file describes other runs."""
+    changes, design = _moved_points(store, study), stored_design(store.record)
+    # The model's files need not be on a machine that only reads the store.
+    with suppress(GosaError, OSError):
+        fingerprint = study.model.fingerprint(with_stored_outputs(store, study).outputs)
+        changes += filter(None, [_changed(store.record.source["fingerprint"], fingerprint)])
+    changes += [f"the output {name} is new" for name in _new_outputs(store, study)]
+    if cover(design, study.design) != cover(design, design):
+        changes.append("its design asks for more")
+    if changes:
+        warnings.warn(
+            f"The study has changed since {store.url} last saw it: {'; '.join(changes)}. What "
+            "follows is of the study as it was. To act on the change, use `gosa run`.",
+            GosaWarning,
+            stacklevel=2,
+        )
+
+
+def _moved_points(store: Store, study: Study) -> list[str]:
     old, new = store.record.study, describe_study(study)
     changes = [
         *_changed_inputs(stored_all_inputs(old), study.all_inputs),
@@ -32,11 +61,12 @@ def check_same_points(store: Store, study: Study) -> None:
         ("sampler", old["design"]["sampler"], new["design"]["sampler"]),
     ):
         changes += [f"the {what} was {was}, and is now {now}"] if was != now else []
-    if changes:
-        raise InputError(
-            f"The study has changed since {store.url} was made: {'; '.join(changes)}. Its runs "
-            "cannot be mixed with new ones. Undo the change, or name a new store with --store."
-        )
+    return changes
+
+
+def _new_outputs(store: Store, study: Study) -> list[str]:
+    known = store.layout.outputs
+    return [name for name in study.outputs if store.layout.settled and name not in known]
 
 
 def _changed_inputs(old: Inputs, new: Inputs) -> Iterator[str]:
@@ -75,7 +105,7 @@ def with_stored_outputs(store: Store, study: Study) -> Study:
     """Return the study with every output that the store has. It cannot gain another."""
     if not (store.layout.settled and (study.outputs or store.record.study["outputs"])):
         return study
-    for name in study.outputs.keys() - store.layout.outputs.keys():
+    for name in _new_outputs(store, study):
         raise InputError(
             f"outputs.{name}: the runs in {store.url} do not have this output, only "
             f"{', '.join(store.layout.outputs)}. Remove it, or name a new store with --store."

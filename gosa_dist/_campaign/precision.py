@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from gosa_dist._analysis.diagnostics import diagnostics
+from gosa_dist._analysis.diagnostics import Diagnostic, diagnostics
 from gosa_dist._campaign.records import stored_design
 from gosa_dist._errors import GosaWarning, InputError, suggest
 from gosa_dist._store.store import Store
@@ -41,6 +41,10 @@ def check_design(design: Design, method: str) -> None:
             f'The method "{method}" needs conditional runs, and the design has none. '
             'Set n2 in the design, or use the method "auto".'
         )
+
+
+def _awaits_emulator(found: Diagnostic) -> bool:
+    return bool(found.code == "kinds_missing" and "fewest_runs" in found.figures["limit"])
 
 
 @dataclass(frozen=True)
@@ -117,6 +121,8 @@ class Precision:
                 if found.severity == "doubt" and found.code in _NEEDS_RUNS:
                     method = "sample" if found.figures.get("key", "n1") == "n1" else "nested"
                     yield math.inf, f"{found.goal} of {output} rests on too few runs", method
+                elif self.method == "auto" and _awaits_emulator(found):
+                    yield math.inf, f"{output} has too few runs for the emulator", "sample"
             for kind in filter(result.__contains__, _VARIABLES):
                 half = ((result[f"{kind}_high"] - result[f"{kind}_low"]) / 2).values
                 # A component that never varies, such as the start of a time series, has none.

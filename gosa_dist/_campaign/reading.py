@@ -1,6 +1,7 @@
 """A store's runs, as the reducer and xarray take them."""
 
 from dataclasses import replace
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from gosa_dist._analysis import Conditional, Runs, indices
+from gosa_dist._analysis.prediction import Emulator
 from gosa_dist._campaign.records import (
     stored_captions,
     stored_columns,
@@ -15,24 +17,42 @@ from gosa_dist._campaign.records import (
     stored_goals,
     stored_title,
 )
-from gosa_dist._errors import InputError, suggest
+from gosa_dist._errors import GosaError, InputError, suggest
+from gosa_dist._models.derived import complete
 from gosa_dist._store.arrays import Damaged
 from gosa_dist._store.layout import FAILED, PENDING
 from gosa_dist._store.numbering import CONDITIONAL, SAMPLE, number
-from gosa_dist._store.plan import Plan
+from gosa_dist._store.plan import Plan, stored_all_inputs
 from gosa_dist._store.snapshot import Snapshot
 from gosa_dist._store.store import Store
 from gosa_dist._store.writer import read_axis
 
 
 def read_indices(
-    store: Store, goals: Any, output: str | None, first: int | None = None, **options: Any
+    store: Store,
+    goals: Any,
+    output: str | None,
+    first: int | None = None,
+    *,
+    total: bool = False,
+    shapley: bool = False,
+    **options: Any,
 ) -> xr.Dataset:
     """Return the indices of an output, by default for the study's goals."""
-    runs = read_runs(store, output, first)
+    runs = with_kinds(read_runs(store, output, first), total, shapley)
     return indices(
         runs, stored_goals(store.record, runs.output) if goals is None else goals, **options
     )
+
+
+def read_emulator(store: Store, output: str | None) -> Emulator:
+    columns = stored_all_inputs(store.record.study).columns
+    return Emulator(read_runs(store, output), columns, partial(complete, columns))
+
+
+def with_kinds(runs: Runs, total: bool, shapley: bool) -> Runs:
+    """Ask for these kinds of index, beside those that the design asks for."""
+    return replace(runs, total=bool(runs.total or total), shapley=bool(runs.shapley or shapley))
 
 
 def read_runs(store: Store, output: str | None, first: int | None = None) -> Runs:
@@ -102,6 +122,8 @@ def _lazy_inputs(store: Store, status: Any) -> Any:
 
 def _choose(store: Store, output: str | None) -> str:
     names = list(store.layout.outputs)
+    if not names:
+        raise GosaError("No run has succeeded, so there is no output. Run the campaign first.")
     if output is None and len(names) > 1:
         raise InputError(f"The campaign has the outputs {', '.join(names)}. Name one: output=...")
     if output is not None and output not in names:

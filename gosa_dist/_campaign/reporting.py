@@ -12,12 +12,13 @@ import xarray as xr
 
 from gosa_dist._analysis import Runs, features, indices
 from gosa_dist._analysis.goals import parse_goals
-from gosa_dist._campaign.reading import read_group, read_runs
-from gosa_dist._campaign.records import stored_goals
+from gosa_dist._campaign.reading import read_group, read_runs, with_kinds
+from gosa_dist._campaign.records import stored_goals, stored_title
 from gosa_dist._campaign.status import read_status
 from gosa_dist._contrasts import Contrast
 from gosa_dist._errors import GosaError, GosaWarning, InputError
 from gosa_dist._report.content import Content, Output
+from gosa_dist._report.dependence import can_give_shapley
 from gosa_dist._report.features import DOTS
 from gosa_dist._report.goals import mean_among
 from gosa_dist._report.page import page
@@ -30,12 +31,22 @@ _LEVELS = (0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.95, 0.98)
 _CARRIERS = {"sample": 20, "auto": 11}  # runs beyond a level, below which it is not drawn
 _FEWEST = 64  # runs, below which the sample alone is not drawn
 _NUMBERS = 2**18  # runs times inputs that the further estimates read, over all outputs
+_LEAST = 1024  # runs that they read in any case
 _ILLUSTRATED = 4  # outputs that get further estimates
 _STEPS = 5
 _EMULATED = 1024  # runs up to which an emulator is quick to fit, and the sample alone is rough
 
 
-def report(store: Store, goals: Any, output: Any, method: str, allow_failed: bool) -> str:
+def report(
+    store: Store,
+    goals: Any,
+    output: Any,
+    method: str,
+    *,
+    total: bool,
+    shapley: bool,
+    allow_failed: bool,
+) -> str:
     """Return the report's HTML. An output whose runs give no indices is reported as such."""
     asked = None if goals is None else parse_goals(goals)
     status = read_status(store, verify=False)
@@ -46,21 +57,29 @@ def report(store: Store, goals: Any, output: Any, method: str, allow_failed: boo
     outputs = []
     for position, name in enumerate(names):
         runs = read_runs(store, name)
+        done = len(runs.y) - runs.failed - runs.pending
+        leads = (
+            runs.law and runs.law.dependent and can_give_shapley(method, done, len(runs.columns))
+        )
+        runs = with_kinds(runs, total, bool(shapley or leads))
         contrasts = asked or parse_goals(stored_goals(store.record, name))
         if not mean_among([contrast.label for contrast in contrasts]):
             contrasts = [*contrasts, *parse_goals("mean")]
         outputs.append(part := _estimate(runs, contrasts, method, allow_failed))
         if part.result is not None and runs.dim is None and position < _ILLUSTRATED:
             size = _NUMBERS // len(runs.columns) // min(len(names), _ILLUSTRATED)
-            emulated = "emulator" in part.result.attrs["method"] and not runs.failed
-            _illustrate(part, _start(runs, size), contrasts[:GOALS], emulated)
+            start = _start(runs, size)
+            # Only the very same runs find the emulator already fitted.
+            fitted = "emulator" in part.result.attrs["method"] and len(start.y) == done
+            _illustrate(part, start, contrasts[:GOALS], fitted and not runs.failed)
             part.runs = read_group(store, SAMPLE)[["inputs", name]].isel(run=slice(DOTS))
             part.runs.load(scheduler="threads")
     options = [f"--output={name}" for name in named]
     options += [f"--goal={contrast.label}" for contrast in asked or ()]
     options += [f"--method={method}"] * (method != "auto") + ["--allow-failed"] * allow_failed
+    options += ["--total"] * total + ["--shapley"] * shapley
     outputs = outputs or [Output("any output", refusal="No run has succeeded.")]
-    title = PurePosixPath(store.url).name.removesuffix(".zarr")
+    title = stored_title(store.record) or PurePosixPath(store.url).name.removesuffix(".zarr")
     return page(Content(title, store.record, status, outputs, options))
 
 
@@ -77,10 +96,11 @@ def _estimate(runs: Runs, goals: Sequence[Contrast], method: str, allow_failed: 
 
 def _start(runs: Runs, size: int) -> Runs:
     """Return the runs that are done among the first so many of the sample, in memory."""
-    size = 2 ** max(size, 1024).bit_length() // 2
+    size = 2 ** max(size, _LEAST).bit_length() // 2
     x, y = (part[:size].compute(scheduler="threads") for part in (runs.x, runs.y))
     done = np.isfinite(y)
-    alone: dict[str, Any] = {"conditional": None, "groups": (), "total": False}
+    alone: dict[str, Any] = {"conditional": None, "groups": (), "total": False, "shapley": False}
+    alone["titles"] = {**runs.titles, "title": ""}  # it heads the page, and not each picture
     return replace(runs, x=x[done], y=y[done], failed=0, pending=0, **alone)
 
 

@@ -1,23 +1,31 @@
 """gosa analyze: indices from a table of runs that were made elsewhere."""
 
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from gosa_dist._cli.options import AllowFailed, Format, Goals, Method, Shapley, To, Total
+from gosa_dist._cli.options import (
+    AllowFailed,
+    Decimal,
+    Delimiter,
+    Encoding,
+    Feature,
+    Format,
+    Goals,
+    Method,
+    Shapley,
+    Sheet,
+    To,
+    Total,
+)
 from gosa_dist._cli.output import emit, say
-
-_READING = "Reading the table"
 
 
 def _columns(flag: str, text: str) -> object:
     return Option(flag, metavar="COLUMN", help=f"{text} Repeat it for more.", show_default=False)
-
-
-def _reading(metavar: str, text: str) -> object:
-    return Option(metavar=metavar, help=text, rich_help_panel=_READING, show_default=False)
 
 
 def analyze(
@@ -40,16 +48,17 @@ def analyze(
     ] = None,
     total: Total = False,
     shapley: Shapley = False,
+    feature: Feature = False,
     allow_failed: AllowFailed = False,
-    sheet: Annotated[str | None, _reading("NAME", "The workbook's sheet.")] = None,
-    encoding: Annotated[str | None, _reading("NAME", "A code page, such as cp1251.")] = None,
-    delimiter: Annotated[str | None, _reading("CHAR", "One character, tab or space.")] = None,
-    decimal: Annotated[str | None, _reading("MARK", "The decimal mark: point or comma.")] = None,
+    sheet: Sheet = None,
+    encoding: Encoding = None,
+    delimiter: Delimiter = None,
+    decimal: Decimal = None,
 ) -> None:
     """Print the indices of a table of runs that were made elsewhere."""
     from gosa_dist._analysis import indices, runs_from_table
-    from gosa_dist._analysis.diagnostics import diagnostics
     from gosa_dist._analysis.diagnostics.wording import dependence
+    from gosa_dist._report.dependence import dependence_in
     from gosa_dist._tables import read_table
 
     found = read_table(
@@ -65,14 +74,18 @@ def analyze(
     for note in found.notes:
         say(note)
     groups = [[name.strip() for name in names.split(",")] for names in group or ()]
-    results = []
-    for name, y in found.y.items():
-        runs = runs_from_table(found.x, y, output=name, groups=groups, total=total, shapley=shapley)
-        if runs.dim:
-            runs = replace(runs, dim=y.columns.name)
-        results.append(indices(runs, goal or ["mean"], method=method, allow_failed=allow_failed))
-    dependent = [each for each in diagnostics(results[0]) if each.code == "dependent_inputs"]
-    if dependent and not inputs:
-        which = dependence(dependent[0].figures["inputs"])
-        say(f"In this table, {which}. If one is an output, leave it out with --ignore.")
-    emit(results, format, to)
+    hint = cache(say)
+
+    def ask(output: str, shapley: bool = shapley) -> Any:
+        y = found.y[output]
+        runs = runs_from_table(
+            found.x, y, output=output, groups=groups, total=total, shapley=shapley
+        )
+        runs = replace(runs, dim=y.columns.name) if runs.dim else runs
+        result = indices(runs, goal or ["mean"], method=method, allow_failed=allow_failed)
+        if not inputs and (dependent := dependence_in(result)):
+            which = dependence(dependent.figures["inputs"])
+            hint(f"In this table, {which}. If one is an output, leave it out with --ignore.")
+        return result
+
+    emit(ask, list(found.y), method, format, to, feature)

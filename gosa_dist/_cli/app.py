@@ -10,7 +10,19 @@ from typing import Annotated, Any
 import typer
 
 from gosa_dist import __version__
-from gosa_dist._cli import analyze, check, init, remote, report, results, run, serve, status, submit
+from gosa_dist._cli import (
+    analyze,
+    check,
+    init,
+    predict,
+    remote,
+    report,
+    results,
+    run,
+    serve,
+    status,
+    submit,
+)
 from gosa_dist._cli.output import BAD_INPUT, INTERRUPTED, STOPPED, say
 from gosa_dist._errors import GosaError, GosaWarning, InputError
 
@@ -68,6 +80,7 @@ for _command in (
     status.status,
     results.indices,
     report.report,
+    predict.predict,
     results.export,
     analyze.analyze,
     serve.serve,

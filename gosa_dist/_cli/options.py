@@ -29,7 +29,7 @@ StoreOption = Annotated[
     str | None, _option("--store", "PATH", "A path or s3:// URL. By default STUDY's, as .zarr.")
 ]
 
-_RESULTS = "Indices"
+_RESULTS = "Results"
 Goals = Annotated[
     list[str] | None,
     _option(
@@ -52,8 +52,23 @@ To = Annotated[
 ]
 Total = Annotated[bool, _flag("--total", "Add total order.", _RESULTS)]
 Shapley = Annotated[bool, _flag("--shapley", "Add Shapley effects.", _RESULTS)]
+Feature = Annotated[
+    bool, _flag("--feature", "Add rows for each goal's own value to JSON and CSV.", _RESULTS)
+]
 AllowFailed = Annotated[
     bool, _flag("--allow-failed", "Give them even if over 5% of the runs failed.", _RESULTS)
+]
+
+_READING = "Reading the table"
+Sheet = Annotated[str | None, _option("--sheet", "NAME", "The workbook's sheet.", _READING)]
+Encoding = Annotated[
+    str | None, _option("--encoding", "NAME", "A code page, such as cp1251.", _READING)
+]
+Delimiter = Annotated[
+    str | None, _option("--delimiter", "CHAR", "One character, tab or space.", _READING)
+]
+Decimal = Annotated[
+    str | None, _option("--decimal", "MARK", "The decimal mark: point or comma.", _READING)
 ]
 
 _RUNNING = "Running"

@@ -1,7 +1,7 @@
 """Results go to standard output, and all else to standard error."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -21,12 +21,30 @@ def say(text: str) -> None:
         print(safe(text), file=sys.stderr, flush=True)
 
 
-def emit(results: Sequence[Any], format: str, to: Path | None = None) -> None:
-    """Print indices, and write them to a file too if one is named."""
+def emit(
+    ask: Callable[..., Any],
+    outputs: Sequence[str],
+    method: str,
+    format: str,
+    to: Path | None = None,
+    feature: bool = False,
+) -> None:
+    """Print the indices that `ask(output=...)` returns, and write them too if a file is named.
+
+    With dependent inputs a table gains Shapley effects. Rows hold only what was asked for.
+    """
+    from gosa_dist._report.dependence import lacks_shapley
     from gosa_dist._report.terminal import format_indices
     from gosa_dist._tables import write_indices
 
-    print(format_indices(results, format))
+    results, shown = [], []
+    for name in outputs:
+        results.append(result := ask(output=name))
+        if format == "table" and lacks_shapley(result, method):
+            say(f"The inputs depend on each other, so {name} gets Shapley effects too.")
+            result = ask(output=name, shapley=True)
+        shown.append(result)
+    print(format_indices(shown, format, feature))
     if to:
-        write_indices(results, to)
+        write_indices(results, to, feature)
         say(f"Wrote {to}")

@@ -6,7 +6,16 @@ from typing import Annotated
 
 from typer import Option
 
-from gosa_dist._cli.options import AllowFailed, Goals, Method, Outputs, Server, Target
+from gosa_dist._cli.options import (
+    AllowFailed,
+    Goals,
+    Method,
+    Outputs,
+    Server,
+    Shapley,
+    Target,
+    Total,
+)
 from gosa_dist._cli.output import say
 from gosa_dist._cli.target import open_campaign
 
@@ -19,14 +28,15 @@ def report(
     output: Outputs = None,
     goal: Goals = None,
     method: Method = "auto",
+    total: Total = False,
+    shapley: Shapley = False,
     allow_failed: AllowFailed = False,
     server: Server = None,
 ) -> None:
     """Write the findings, pictures and tables to one HTML file that needs no other."""
     campaign, path = open_campaign(store, server), to or _default_path(store)
-    campaign.report(
-        path, goals=goal or None, output=output or None, method=method, allow_failed=allow_failed
-    )
+    flags = {"total": total, "shapley": shapley, "allow_failed": allow_failed}
+    campaign.report(path, goals=goal or None, output=output or None, method=method, **flags)
     say(f"Wrote {path}")
 
 

@@ -1,11 +1,24 @@
 """gosa indices and gosa export: what a store holds. They run no model."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
-from gosa_dist._cli.options import AllowFailed, Format, Goals, Method, Outputs, Server, Target, To
+from gosa_dist._cli.options import (
+    AllowFailed,
+    Feature,
+    Format,
+    Goals,
+    Method,
+    Outputs,
+    Server,
+    Shapley,
+    Target,
+    To,
+    Total,
+)
 from gosa_dist._cli.output import emit, say
 from gosa_dist._cli.target import open_campaign
 
@@ -17,16 +30,17 @@ def indices(
     method: Method = "auto",
     format: Format = "table",
     to: To = None,
+    total: Total = False,
+    shapley: Shapley = False,
+    feature: Feature = False,
     allow_failed: AllowFailed = False,
     server: Server = None,
 ) -> None:
     """Print the indices for any goal, from the runs done so far."""
     campaign = open_campaign(store, server)
-    results = [
-        campaign.indices(goal or None, output=name, method=method, allow_failed=allow_failed)
-        for name in output or campaign.outputs
-    ]
-    emit(results, format, to)
+    flags = {"total": total, "shapley": shapley, "allow_failed": allow_failed}
+    ask = partial(campaign.indices, goal or None, method=method, **flags)
+    emit(ask, output or campaign.outputs, method, format, to, feature)
 
 
 def export(

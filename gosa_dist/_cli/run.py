@@ -1,6 +1,7 @@
 """gosa run, resume and extend: make the missing runs, then print the indices."""
 
 import shlex
+from functools import partial
 from typing import Annotated, Any
 
 from typer import Exit, Option
@@ -145,7 +146,7 @@ def _finish(campaign: Any, format: str, asked: dict[str, Any], **running: Any) -
     if status.failed:
         say(describe_failures(status, details=False))
     try:
-        emit([campaign.indices(output=name, **asked) for name in campaign.outputs], format)
+        emit(partial(campaign.indices, **asked), campaign.outputs, asked["method"], format)
     except GosaError as error:
         if not status.failed:
             raise

@@ -2,7 +2,6 @@
 
 import os
 import re
-from pathlib import Path
 from typing import Any
 
 from gosa_dist._errors import InputError
@@ -18,14 +17,8 @@ def open_campaign(target: str, server: str | None = None) -> Any:
 
     from gosa_dist._campaign import Campaign
 
-    if target.endswith(".toml") and os.path.isfile(target):
-        from gosa_dist._study import Study
-
-        study = Study.load(target)
-        campaign = Campaign.open(study.store or Path(target).with_suffix(".zarr"))
-        campaign._take_wording(study)
-        return campaign
-    return Campaign.open(target)
+    is_study = target.endswith(".toml") and os.path.isfile(target)
+    return Campaign._open_study(target) if is_study else Campaign.open(target)
 
 
 def is_remote(target: str, server: str | None) -> bool:

@@ -56,9 +56,18 @@ def labels(names: Sequence[str], longest: int = _LONGEST) -> list[str]:
     return [_escaped(text + f" #{k}" * (counts[text] > 1)) for k, text in enumerate(short, 1)]
 
 
-def entitle(ax: Axes, text: str, shown: int = 0, count: int = 0, doubt: bool = False) -> None:
-    """Set the title, which says so if only `shown` of `count` inputs are drawn."""
-    lines = textwrap.wrap(_cut(printable(text), 80), 42)
+def entitle(
+    ax: Axes,
+    data: Any,
+    text: str,
+    shown: int = 0,
+    count: int = 0,
+    doubt: bool = False,
+    value: str = "",
+) -> None:
+    """Set the title, under that of the data's study. Only `shown` of `count` inputs are drawn."""
+    parts = (data.attrs.get("title", ""), text, value)
+    lines = [line for part in parts for line in textwrap.wrap(_cut(printable(part), 80), 42)]
     if shown < count:
         lines.append(f"the {shown:,} largest of {count:,}")
     if doubt:

@@ -22,15 +22,16 @@ from gosa_dist._report.axes import (
     prepare,
     say_undefined,
 )
+from gosa_dist._report.captions import output_caption, output_of
 from gosa_dist._report.doubts import in_doubt
 from gosa_dist._report.goals import level, mean_among
 from gosa_dist._report.indices import (
     TITLES,
     Indices,
     as_result,
+    by_variance,
     choose,
     goals_of,
-    output_of,
     read,
     vector_dim,
 )
@@ -85,7 +86,7 @@ def levels(
     x = sorted(found[family])
     curves = _stacked([read(result, found[family][at], kind) for at in x])
     sobol = read(result, mean, kind) if (mean := mean_among(goals)) else None
-    ax = _draw(ax, x, curves, top, kind, output_of(result), sobol)
+    ax = _draw(ax, result, x, curves, top, kind, output_of(result), sobol)
     doubted = [at for at in x if in_doubt(result, found[family][at], kind)]
     for at in doubted:
         ax.text(at, 1, "?", ha="center", va="top", transform=ax.get_xaxis_transform())
@@ -117,7 +118,7 @@ def series(
     order = np.arange(len(axis)) if named else np.argsort(axis, kind="stable")
     curves = read(result.isel({dim: order}), goal, kind, components=True)
     x, title = order if named else axis[order], f"{output_of(result)}, {goal}"
-    ax = _draw(ax, x, curves, top, kind, title, doubt=in_doubt(result, goal, kind))
+    ax = _draw(ax, result, x, curves, top, kind, title, doubt=in_doubt(result, goal, kind))
     if named:
         ticks = order[:: -(-len(axis) // 6)]
         ax.set_xticks(ticks, labels([str(axis[at]) for at in ticks], 10))
@@ -154,12 +155,21 @@ def convergence(
         )
     goal = choose("goal", goal, goals_of(each[-1]))
     steps = [read(result, choose("goal", goal, goals_of(result)), kind) for result in each]
-    if len({(output_of(r), *step.names) for r, step in zip(each, steps, strict=True)}) > 1:
+    if (
+        len(
+            {
+                (output_caption(r).name, *r["group" if kind == "group" else "input"].values)
+                for r in each
+            }
+        )
+        > 1
+    ):
         raise InputError("The results differ in their output or inputs. Pass those of one study.")
     runs = list(map(_runs, each))
     title = f"{output_of(each[0])}, {goal}"
     doubt = in_doubt(each[-1], goal, kind)
-    ax = _draw(ax, runs, _stacked(steps), top, kind, title, order=steps[-1].order(), doubt=doubt)
+    order = steps[-1].order()
+    ax = _draw(ax, each[-1], runs, _stacked(steps), top, kind, title, order=order, doubt=doubt)
     ax.set_xscale("log")
     ticks = [runs[-1]]
     for count in reversed(runs):
@@ -184,6 +194,7 @@ def _stacked(steps: Sequence[Indices]) -> Indices:
 
 def _draw(
     ax: Axes | None,
+    result: xr.Dataset,
     x: Any,
     curves: Indices,
     top: int | None,
@@ -209,7 +220,7 @@ def _draw(
             ax.axhline(sobol.estimate[k], color=colour, linestyle=dashes, linewidth=1.1)
     if sobol:
         handles.append(Line2D([], [], color=GREY, linestyle=(0, (4, 3)), linewidth=1.1))
-        texts.append("Sobol index")
+        texts.append(by_variance(kind))
     if np.isnan(curves.estimate).all():
         ax.set_ylim(0, 1)
         say_undefined(ax)
@@ -217,7 +228,7 @@ def _draw(
     ax.autoscale_view()
     ax.set_ylim(bottom=np.nanmin([curves.low[shown], curves.estimate[shown]], initial=0))
     ax.grid(axis="y", color=FAINT)
-    ax.set_ylabel(f"{TITLES[kind]} index")
+    ax.set_ylabel(TITLES[kind])
     legend(ax, handles, texts)
-    entitle(ax, title, len(shown), len(names), doubt)
+    entitle(ax, result, title, len(shown), len(names), doubt)
     return ax

@@ -10,6 +10,21 @@ def warning(result: xr.Dataset, goal: str) -> str:
     return " ".join(d.message for d in diagnostics(result) if d.goal == goal and warned(d))
 
 
+def notes(result: xr.Dataset) -> dict[str, list[str]]:
+    """Return every message once, joined with those about the same goals, and those goals.
+
+    That on dependent inputs is left out, as it stands above the tables.
+    """
+    about: dict[str, list[str]] = {}
+    for each in diagnostics(result):
+        if each.code != "dependent_inputs":
+            about.setdefault(each.message, []).append(each.goal)
+    joined: dict[tuple[str, ...], list[str]] = {}
+    for message, goals in about.items():
+        joined.setdefault(tuple(dict.fromkeys(goals)), []).append(message)
+    return {" ".join(messages): list(goals) for goals, messages in joined.items()}
+
+
 def in_doubt(result: xr.Dataset, goal: str, kind: str = "first_order") -> bool:
     """Whether nothing should be concluded from a goal's indices of this kind."""
     found = diagnostics(result)

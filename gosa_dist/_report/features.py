@@ -20,8 +20,9 @@ from gosa_dist._report.axes import (
     prepare,
     say_undefined,
 )
+from gosa_dist._report.captions import Caption, bracketed, input_captions, output_caption, output_of
 from gosa_dist._report.goals import level, split
-from gosa_dist._report.indices import Floats, choose, output_of, vector_dim
+from gosa_dist._report.indices import Floats, choose, vector_dim
 
 DOTS = 2000
 """Runs drawn at most."""
@@ -80,11 +81,20 @@ def features(
     ax = prepare(ax)
     goal = str(features.attrs.get("goal", "feature"))
     draw = _curves if "knot" in one.dims else _numbers
-    draw(ax, one, name, goal, [str(label) for label in categories], dots)
+    caption = input_captions(features)[name]
+    draw(ax, one, caption, goal, [str(label) for label in categories], dots)
     if np.isnan(one["conditional"]).all():
         say_undefined(ax)
-    entitle(ax, f"{goal} given {name}")
+    entitle(ax, features, f"{goal} given {caption.label or name}")
     return ax
+
+
+def _on_axis(caption: Caption) -> str:
+    return bracketed(caption.label or caption.name, caption.unit)
+
+
+def _output(features: xr.Dataset) -> str:
+    return bracketed(output_of(features), output_caption(features).unit)
 
 
 def _dots(runs: Any, features: xr.Dataset, name: str) -> tuple[Floats, Floats]:
@@ -104,12 +114,12 @@ def _dots(runs: Any, features: xr.Dataset, name: str) -> tuple[Floats, Floats]:
 def _numbers(
     ax: Axes,
     one: xr.Dataset,
-    name: str,
+    input: Caption,
     goal: str,
     categories: list[str],
     dots: tuple[Floats, Floats] | None,
 ) -> None:
-    x, threshold, output = one["x"].values, level(goal, "exceedance"), output_of(one)
+    x, threshold, output = one["x"].values, level(goal, "exceedance"), _output(one)
     values = np.unique(x)
     apart = bool(categories) or (len(values) <= _LEVELS and len(dots[0] if dots else x) > _LEVELS)
     in_units = split(goal)[0] in ("mean", "quantile")
@@ -138,14 +148,14 @@ def _numbers(
         ax.set_xticks(ticks, shown, **(slant if sum(map(len, shown)) > 36 else {}))
     else:
         ax.locator_params(axis="x", nbins=5)
-    ax.set_xlabel(literal(name, 40))
+    ax.set_xlabel(literal(_on_axis(input), 40))
     up_label = output if in_units else "Feature" if threshold is None else "Probability"
     ax.set_ylabel(literal(up_label, 30))
     legend(ax, handles, texts)
 
 
 def _curves(
-    ax: Axes, one: xr.Dataset, name: str, goal: str, categories: list[str], dots: object
+    ax: Axes, one: xr.Dataset, input: Caption, goal: str, categories: list[str], dots: object
 ) -> None:
     x, curves = one["x"].values, one["conditional"].transpose("at", "knot").values
     values, at = np.unique(x, return_index=True)
@@ -155,9 +165,9 @@ def _curves(
     for shade, k in zip(np.linspace(0, 0.85, len(at)), at, strict=True):
         handles += ax.plot(one["knots"], curves[k], color=colormaps["viridis"](shade))
         value = categories[int(x[k])] if categories else f"{x[k]:.4g}"
-        texts.append(f"{literal(name, 12)} = {literal(value, 12)}")
+        texts.append(f"{literal(input.name, 12)} = {literal(value, 12)}")
     handles += ax.plot(one["knots"], one["feature"], **_OVERALL)
     across, up = _CURVE_AXES.get(split(goal)[0].split(" ")[0], ("Knot", "Feature"))
-    ax.set_xlabel(literal(across.format(y=output_of(one)), 40))
-    ax.set_ylabel(literal(up.format(y=output_of(one)), 30))
+    ax.set_xlabel(literal(across.format(y=_output(one)), 40))
+    ax.set_ylabel(literal(up.format(y=_output(one)), 30))
     legend(ax, handles, [*texts, "overall"])

@@ -8,9 +8,12 @@ import numpy as np
 import xarray as xr
 
 from gosa_dist._report import claims
+from gosa_dist._report.captions import output_caption, output_of
+from gosa_dist._report.dependence import dependence_in, leading_kind
 from gosa_dist._report.doubts import in_doubt, warning
 from gosa_dist._report.goals import mean_among, meaning
-from gosa_dist._report.indices import Indices, goals_of, output_of, read, vector_dim
+from gosa_dist._report.indices import Indices, goals_of, read, vector_dim
+from gosa_dist._report.values import value_of
 
 _LISTED = 8  # names in a list, and then "and 12 more"
 _TOLD = 3  # sentences of one kind
@@ -31,7 +34,7 @@ class Finding:
     goal: str
     title: str
     feature: str
-    """The fitted feature, if it is one number."""
+    """The goal's own value with its interval, if it is one number."""
     headline: Words
     points: dict[str, Words]
     """By topic, such as "Against the variance"."""
@@ -44,22 +47,24 @@ def findings(result: xr.Dataset) -> list[Finding]:
 
 
 def _finding(result: xr.Dataset, goal: str) -> Finding:
-    found = read(result, goal)
+    kind = leading_kind(result, goal)
+    found = read(result, goal, kind)
     ranking = claims.rank(found)
     points: dict[str, Words] = {}
     if not ranking.leaders:
         headline = _no_index(result, goal)
-    elif in_doubt(result, goal):
+    elif in_doubt(result, goal, kind):
         headline = ["No conclusion can be drawn from these runs."]
         largest = [k for k in found.order()[:_TOLD] if k not in ranking.undefined]
         points = {"Largest estimates": [*_shares(found, largest), ", all in doubt."]}
     else:
-        headline, points = _headline(found, ranking), dict(_points(result, goal, found, ranking))
-    title = meaning(goal, output_of(result))
+        headline = _headline(found, ranking, "" if kind == "shapley" else " on its own")
+        points = dict(_points(result, goal, kind, ranking))
+    title = meaning(goal, output_of(result), output_caption(result).unit)
     return Finding(
         goal=goal,
         title=title[0].upper() + title[1:],
-        feature=_feature(result, goal),
+        feature=value_of(result, goal),
         headline=headline,
         points={topic: words for topic, words in points.items() if words},
         warning=warning(result, goal),
@@ -73,36 +78,35 @@ def _no_index(result: xr.Dataset, goal: str) -> Words:
 
 
 def _points(
-    result: xr.Dataset, goal: str, found: Indices, ranking: claims.Ranking
+    result: xr.Dataset, goal: str, kind: str, ranking: claims.Ranking
 ) -> Iterator[tuple[str, Words]]:
+    found, first = read(result, goal, kind), kind == "first_order"
     if ranking.matter:
-        yield "What matters", [*_shares(found, ranking.matter), "."]
+        yield "What matters" if first else "Shapley effects", [*_shares(found, ranking.matter), "."]
     if ranking.small:
-        yield "Small on its own", _small(found, ranking.small)
+        yield "Small on its own" if first else "Small share", _small(found, ranking.small)
     yield "Not yet settled", _joined(_unsettled(found, ranking))
     mean = mean_among(goals_of(result))
-    if mean and goal != mean and not in_doubt(result, mean):
-        yield "Against the variance", _joined(_differences(found, read(result, mean)))
+    if mean and goal != mean and not in_doubt(result, mean, kind):
+        yield "Against the variance", _joined(_differences(found, read(result, mean, kind)))
     if dim := vector_dim(result):
         labels = [_label(value) for value in result[dim].values]
-        yield f"Along {dim}", _along(read(result, goal, components=True), dim, labels)
+        yield f"Along {dim}", _along(read(result, goal, kind, components=True), dim, labels)
+    if "shapley" in result:
+        topic, other = ("Shapley effects", "shapley") if first else ("First order", "first_order")
+        beside = read(result, goal, other)
+        known = not (in_doubt(result, goal, other) or np.isnan(beside.estimate).all())
+        yield topic, [*_largest(beside), "."] if known else ["No conclusion can be drawn."]
     if "total_order" in result:
-        yield "With interactions", _joined(_totals(result, goal, found))
+        topic = "Total order" if dependence_in(result) else "With interactions"
+        yield topic, _joined(_totals(result, goal, read(result, goal)))
 
 
-def _feature(result: xr.Dataset, goal: str) -> str:
-    if "feature" not in result or vector_dim(result):
-        return ""
-    value = float(result["feature"].sel(goal=goal).values.flat[0])
-    digits = 3 if goal.startswith("exceedance") and value < 0.9 else 5
-    return f"{value:.{digits}g}" if math.isfinite(value) else ""
-
-
-def _headline(found: Indices, ranking: claims.Ranking) -> Words:
+def _headline(found: Indices, ranking: claims.Ranking, alone: str) -> Words:
     if not ranking.matter:
         if ranking.open or ranking.undefined:
-            return ["These runs do not yet show that any input matters on its own."]
-        return ["No input has much effect on its own."]
+            return [f"These runs do not yet show that any input matters{alone}."]
+        return [f"No input has much effect{alone}."]
     among = " among the inputs that have an index" if ranking.undefined else ""
     if len(ranking.leaders) == 1:
         return [*_names(found, ranking.leaders), f" matters most{among}."]
@@ -113,6 +117,11 @@ def _headline(found: Indices, ranking: claims.Ranking) -> Words:
 
 def _shares(found: Indices, inputs: list[int]) -> Words:
     return _listed([[Name(found.names[k]), f" ({_percent(found.estimate[k])})"] for k in inputs])
+
+
+def _largest(found: Indices) -> Words:
+    """Return the shares of the inputs that matter, or else the largest."""
+    return _shares(found, claims.rank(found).matter or found.order()[:1])
 
 
 def _small(found: Indices, small: list[int]) -> Words:
@@ -209,6 +218,10 @@ def _totals(result: xr.Dataset, goal: str, first: Indices) -> Iterator[Words]:
         start = f"Under {claims.SMALL:.0%} alone, but larger in total order: "
         yield [start, *_shares(total, joint), "."]
         yield ["If the model is random, its noise counts in every total order too."]
+    if dependence_in(result):
+        yield ["Left when all others are known: ", *_largest(total), "."]
+        yield ["As inputs depend on each other, a small share is no reason to hold one constant."]
+        return
     # An input that is idle in the aggregate may still decide one quiet component.
     each = read(result, goal, "total_order", components=True).high.reshape(len(order), -1)
     highs = np.maximum(np.maximum(total.high, total.estimate), np.fmax.reduce(each, axis=1))

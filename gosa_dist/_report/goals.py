@@ -31,12 +31,17 @@ def level(goal: str, family: str) -> float | None:
         return None
 
 
-def meaning(goal: str, output: str) -> str:
+def meaning(goal: str, output: str, unit: str = "") -> str:
     """Return a phrase such as "the 0.95-quantile of overflow"."""
     family, colon, parameter = (part.strip() for part in goal.partition(":"))
     if family + colon not in _MEANINGS:
         return f"the goal {goal} of {output}"
-    return _MEANINGS[family + colon].format(x=parameter, y=output)
+    x = (
+        f"{parameter} {unit}".rstrip()
+        if family in ("exceedance", "probability-tail")
+        else parameter
+    )
+    return _MEANINGS[family + colon].format(x=x, y=output)
 
 
 def mean_among(goals: list[str]) -> str | None:

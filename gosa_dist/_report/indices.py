@@ -9,12 +9,22 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from gosa_dist._errors import InputError, suggest
+from gosa_dist._report.captions import input_words
 from gosa_dist._tables.rows import KINDS
 
 Floats = NDArray[np.float64]
 
-TITLES = {"first_order": "First-order", "total_order": "Total-order", "group": "Group"}
-_ADD = {"total_order": "total = true", "group": "groups"}
+TITLES = {
+    "first_order": "First-order index",
+    "total_order": "Total-order index",
+    "group": "Group index",
+    "shapley": "Shapley effect",
+}
+_ADD = {
+    "total_order": "total-order indices. They need total=True",
+    "group": "group indices. They need groups in the design",
+    "shapley": "Shapley effects. They need shapley=True",
+}
 
 
 @dataclass(frozen=True)
@@ -22,6 +32,7 @@ class Indices:
     """One goal's indices, NaN where undefined. Arrays are (name,), or (name, component)."""
 
     names: list[str]
+    """As sentences and plots call them."""
     estimate: Floats
     low: Floats
     high: Floats
@@ -34,6 +45,11 @@ class Indices:
 def by_size(rows: Any) -> list[int]:
     """Return the columns' positions by their largest value; columns of NaN come last."""
     return np.argsort(-np.fmax.reduce(np.asarray(rows), axis=0), kind="stable").tolist()
+
+
+def by_variance(kind: str) -> str:
+    """Return what a kind of index is called for the goal "mean"."""
+    return "Shapley effect by variance" if kind == "shapley" else "Sobol index"
 
 
 def as_result(result: Any) -> xr.Dataset:
@@ -57,14 +73,6 @@ def vector_dim(data: xr.Dataset) -> str | None:
     """Return a vector output's dimension, unless one component has been selected."""
     dim = data.attrs.get("dim")
     return dim if dim in data.dims else None
-
-
-def output_of(data: xr.Dataset) -> str:
-    """Return the output's name, and the component if one has been selected."""
-    name, dim = str(data.attrs.get("output", "y")), data.attrs.get("dim")
-    if dim in data.coords and dim not in data.dims:
-        return f"{name} at {dim} = {str(data[dim].values).removesuffix('.0')}"
-    return name
 
 
 def goals_of(result: xr.Dataset) -> list[str]:
@@ -92,10 +100,7 @@ def read(
     if not isinstance(kind, str) or kind not in KINDS:
         raise InputError(f"Unknown kind {kind!r}. {suggest(str(kind), KINDS)}")
     if KINDS[kind] not in result:
-        raise InputError(
-            f"The result has no {TITLES[kind].lower()} indices. They need {_ADD[kind]} in the "
-            'design, and a method other than "sample".'
-        )
+        raise InputError(f'The result has no {_ADD[kind]}, and a method other than "sample".')
     name = KINDS[kind] + ("_aggregate" if vector_dim(result) and not components else "")
     along, at = "group" if kind == "group" else "input", goals_of(result).index(goal)
     parts = []
@@ -104,4 +109,5 @@ def read(
             raise InputError(f"The result lacks {name + end}. Pass it with all its variables.")
         values = result[name + end].variable.transpose("goal", along, ...).values[at]
         parts.append(np.where(np.isfinite(values), values, np.nan))
-    return Indices([str(label) for label in result[along].values], *parts)
+    names = list(map(str, result[along].values)) if kind == "group" else input_words(result)
+    return Indices(names, *parts)

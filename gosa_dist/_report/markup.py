@@ -8,8 +8,10 @@ import numpy as np
 import xarray as xr
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from gosa_dist._report.captions import Caption, input_captions
+from gosa_dist._report.dependence import kinds_in_order
 from gosa_dist._report.findings import Name
-from gosa_dist._report.indices import TITLES, Indices, by_size, goals_of, kinds_of, read
+from gosa_dist._report.indices import TITLES, Indices, by_size, goals_of, read
 from gosa_dist._tables.rows import KINDS
 from gosa_dist._text import printable
 
@@ -22,7 +24,7 @@ class Table:
 
     title: str
     goals: list[str]
-    rows: dict[str, list[tuple[str, str]]]
+    rows: dict[Caption, list[tuple[str, str]]]
     methods: list[str]
 
 
@@ -34,13 +36,16 @@ def render(template: str, **values: Any) -> str:
 def tables(result: xr.Dataset) -> list[Table]:
     """Return every index of a scalar output, or every aggregate of a vector output."""
     made, goals = [], goals_of(result)
-    for kind in kinds_of(result):
+    for kind in kinds_in_order(result):
+        captions = [*input_captions(result).values()]
+        if kind == "group":
+            captions = [Caption(str(name)) for name in result["group"].values]
         found = {goal: read(result, goal, kind) for goal in goals}
         order = by_size([each.estimate for each in found.values()])
         methods = result.get(f"{KINDS[kind]}_method", result["method"])
         for start in range(0, len(goals), _ACROSS):
             some = goals[start : start + _ACROSS]
-            rows = {found[goals[0]].names[k]: [_cell(found[g], k) for g in some] for k in order}
+            rows = {captions[k]: [_cell(found[g], k) for g in some] for k in order}
             used = [filter(None, methods.sel(goal=goal).values.flat) for goal in some]
             names = [", ".join(dict.fromkeys(each)) for each in used]
             made.append(Table(TITLES[kind], some, rows, names))

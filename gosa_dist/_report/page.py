@@ -7,17 +7,19 @@ from importlib.metadata import version
 from typing import Any
 
 from gosa_dist import __version__
-from gosa_dist._analysis.diagnostics.records import notes
 from gosa_dist._report import claims
+from gosa_dist._report.captions import output_caption
 from gosa_dist._report.content import Content, Output
+from gosa_dist._report.dependence import explanation, leading_kind
+from gosa_dist._report.doubts import notes
 from gosa_dist._report.findings import findings
-from gosa_dist._report.indices import vector_dim
+from gosa_dist._report.indices import goals_of, vector_dim
 from gosa_dist._report.markup import render, tables
 from gosa_dist._report.pictures import galleries
 from gosa_dist._report.recipe import study_file
 from gosa_dist._report.redaction import Redactor
 
-_LIBRARIES = ("numpy", "scipy", "scikit-learn", "dask", "xarray", "zarr")
+_LIBRARIES = ("numpy", "scipy", "dask", "xarray", "zarr")
 _LINES, _COLUMNS = 10, 300  # of a failed run's messages
 
 
@@ -50,7 +52,9 @@ def _section(output: Output) -> dict[str, Any]:
         return {"name": output.name, "refusal": output.refusal, "notes": {}}
     dim = vector_dim(result)
     return {
-        "name": output.name,
+        "name": str(output_caption(result)),
+        "dependence": explanation(result),
+        "leading": [leading_kind(result, goal) for goal in goals_of(result)],
         "refusal": "",
         "runs": int(result["runs_used"]),
         "dim": dim,

@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 from gosa_dist._report import claims
 from gosa_dist._report.content import Output
 from gosa_dist._report.curves import convergence, levels, series
+from gosa_dist._report.dependence import leading_kind
 from gosa_dist._report.doubts import in_doubt
 from gosa_dist._report.features import features
 from gosa_dist._report.goals import level
@@ -43,20 +44,24 @@ _DRAWING = threading.Lock()  # matplotlib's settings belong to the whole process
 _CAPTIONS = {
     "Ranking": "Bars are the indices and whiskers their 95% intervals. A diamond is the same "
     "input's index by variance: compare the orders, as sizes differ from goal to goal.",
+    "First order": "The share of the uncertainty that knowing this one input would remove, with "
+    "what it tells about the others.",
+    "Shapley effects": "Each input's share of the uncertainty, with what inputs do together split "
+    "evenly among them.",
     "With interactions": "Total-order indices: the share of the uncertainty that is left when "
     "every input but this one is known.",
     "Goal by goal": "Rows are in the variance's order. ▲ marks an input that has passed another, "
     "beyond both intervals, and ▼ the one that it passed. Shades compare within a column. "
     "A question mark is an index in doubt.",
-    "From low values to high": "The indices for each level, with 95% bands. The variance gives "
-    "one number for all levels: the dashed line. Estimated apart, so it may differ a little "
-    "from the tables.",
+    "From low values to high": "First-order indices for each level, with 95% bands. The variance "
+    "gives one number for all levels: the dashed line. Estimated apart, so it may differ a "
+    "little from the tables.",
     "Component by component": "The indices of each component, with 95% bands. A gap is an "
     "undefined index.",
     "How the leading inputs act": "The goal's feature if one input were known, against its "
     "value when nothing is known. The further they part, the larger the index.",
-    "Convergence": "The indices from ever more of the runs, with 95% bands. They are by the "
-    "method “sample”, and the tables' method may be sharper.",
+    "Convergence": "First-order indices from ever more of the runs, with 95% bands. They are by "
+    "the method “sample”, and the tables' method may be sharper.",
 }
 
 
@@ -108,22 +113,30 @@ def galleries(outputs: list[Output]) -> tuple[dict[str, list[Gallery]], bool]:
 
 def _plans(output: Output, result: xr.Dataset) -> Iterator[_Plan]:
     """Yield an output's pictures, the most telling first."""
-    ranks = {goal: claims.rank(read(result, goal)) for goal in goals_of(result)}
+    result = result.assign_attrs(title="")  # it heads the page
+    kinds = {goal: leading_kind(result, goal) for goal in goals_of(result)}
+    ranks = {goal: claims.rank(read(result, goal, kind)) for goal, kind in kinds.items()}
     names = read(result, goals_of(result)[0]).names
     goals = [goal for goal, each in ranks.items() if each.leaders][:GOALS]
     height = rows_height(min(len(names), _ROWS))
+    common = "shapley" if all(kinds[goal] == "shapley" for goal in goals) else "first_order"
     if goals and len(ranks) > 1:
         mapped = result.isel(goal=slice(_MAP_GOALS))
         width = map_width(mapped.sizes["goal"], names)
-        yield _Plan("Goal by goal", partial(ranking, mapped, top=_ROWS), height, width)
+        yield _Plan("Goal by goal", partial(ranking, mapped, kind=common, top=_ROWS), height, width)
     for goal in goals:
-        yield _Plan("Ranking", partial(bars, result, goal, top=_ROWS), height)
+        yield _Plan("Ranking", partial(bars, result, goal, kind=kinds[goal], top=_ROWS), height)
     if output.sweep is not None:
         yield _Plan("From low values to high", partial(levels, output.sweep, top=5), 3.9)
     if len({level(goal, "exceedance") for goal in ranks} - {None}) > 2:
         yield _Plan("From low values to high", partial(levels, result, "exceedance", top=5), 3.9)
     for goal in goals if vector_dim(result) else ():
-        yield _Plan("Component by component", partial(series, result, goal, top=5), 3.9)
+        draw = partial(series, result, goal, kind=kinds[goal], top=5)
+        yield _Plan("Component by component", draw, 3.9)
+    for goal in goals if "shapley" in result else ():
+        first = kinds[goal] == "first_order"
+        gallery, kind = ("Shapley effects", "shapley") if first else ("First order", "first_order")
+        yield _Plan(gallery, partial(bars, result, goal, kind=kind, top=_ROWS), height)
     for goal in goals if "total_order" in kinds_of(result) else ():
         yield _Plan(
             "With interactions", partial(bars, result, goal, kind="total_order", top=_ROWS), height
@@ -132,8 +145,8 @@ def _plans(output: Output, result: xr.Dataset) -> Iterator[_Plan]:
         if goal != "density":  # whose bandwidth, and so whose index, changes with the runs
             yield _Plan("Convergence", partial(convergence, output.steps, goal, top=4))
     for goal, found in output.features.items():
-        for k in () if in_doubt(result, goal) else ranks[goal].matter[:_GIVEN]:
-            draw = partial(features, found, names[k], runs=output.runs)
+        for k in () if in_doubt(result, goal, kinds[goal]) else ranks[goal].matter[:_GIVEN]:
+            draw = partial(features, found, str(result["input"].values[k]), runs=output.runs)
             yield _Plan("How the leading inputs act", draw, 3.2)
 
 

@@ -21,19 +21,22 @@ from gosa_dist._report.axes import (
     legend,
     prepare,
 )
+from gosa_dist._report.captions import output_of
 from gosa_dist._report.doubts import in_doubt
 from gosa_dist._report.goals import mean_among
 from gosa_dist._report.indices import (
     TITLES,
     as_result,
     by_size,
+    by_variance,
     choose,
     goals_of,
-    output_of,
     read,
     vector_dim,
 )
+from gosa_dist._report.values import value_of
 
+_KINDS = {"first_order": "first-order", "total_order": "total-order", "shapley": "Shapley effects"}
 _SOBOL = {"marker": "D", "markersize": 5, "color": ORANGE, "markeredgecolor": "white", "ls": ""}
 
 
@@ -47,7 +50,8 @@ def bars(
 ) -> Axes:
     """Draw one goal's indices as bars, largest first, with their 95% intervals.
 
-    If the result also has the goal "mean", a diamond marks each Sobol index.
+    The title gives the goal's value. If the result also has the goal "mean", a diamond marks
+    each index by variance.
 
     Parameters
     ----------
@@ -57,7 +61,7 @@ def bars(
     goal
         Needed when the result has several.
     kind
-        "first_order", "total_order" or "group".
+        "first_order", "total_order", "group" or "shapley".
     top
         How many inputs to draw, or None for all.
     ax
@@ -80,16 +84,17 @@ def bars(
     if mean and mean != goal:
         drawn.append(read(result, mean, kind).estimate[shown])
         ax.plot(drawn[-1], rows, clip_on=False, zorder=3, **_SOBOL)  # type: ignore[arg-type]
-        legend(ax, [Line2D([], [], **_SOBOL)], ["Sobol index (goal mean)"])  # type: ignore[arg-type]
+        legend(ax, [Line2D([], [], **_SOBOL)], [f"{by_variance(kind)} (goal mean)"])  # type: ignore[arg-type]
     least, most = np.nanmin(drawn, initial=0), np.nanmax(drawn, initial=0)
     ax.set(xlim=(1.05 * least, 1.05 * most or 1), ylim=(len(shown) - 0.4, -0.6))
     ax.set_yticks(rows, np.array(labels(found.names))[shown])
     ax.tick_params(axis="y", length=0)
     ax.locator_params(axis="x", nbins=5)
     ax.grid(axis="x", color=FAINT)
-    ax.set_xlabel(f"{TITLES[kind]} index")
+    ax.set_xlabel(TITLES[kind])
     title = f"{_subject(result)}, {goal}"
-    entitle(ax, title, len(shown), len(found.names), in_doubt(result, goal, kind))
+    doubt, value = in_doubt(result, goal, kind), value_of(result, goal)
+    entitle(ax, result, title, len(shown), len(found.names), doubt, value)
     return ax
 
 
@@ -143,14 +148,14 @@ def ranking(
     ax.set_ylim(len(shown) - 0.5, -0.5)
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
-    title = f"{_subject(result)}, {TITLES[kind].lower()}"
-    entitle(ax, title, len(shown), len(columns[0].names))
+    title = f"{_subject(result)}, {_KINDS.get(kind, kind)}"
+    entitle(ax, result, title, len(shown), len(columns[0].names))
     return ax
 
 
 def rows_height(rows: int) -> float:
     """Return the inches that a plot of so many rows needs."""
-    return 1.5 + 0.24 * max(rows, 3)
+    return 1.7 + 0.24 * max(rows, 3)
 
 
 def map_width(goals: int, names: list[str]) -> float:

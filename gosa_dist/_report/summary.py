@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 import xarray as xr
 
-from gosa_dist._analysis.diagnostics.records import notes
 from gosa_dist._errors import InputError
+from gosa_dist._report.dependence import explanation
+from gosa_dist._report.doubts import notes
 from gosa_dist._report.findings import Finding, findings
-from gosa_dist._report.indices import as_result, output_of, vector_dim
+from gosa_dist._report.indices import as_result
 from gosa_dist._report.markup import render, tables
 from gosa_dist._report.terminal import terminal_table
 from gosa_dist._text import printable
@@ -25,8 +26,7 @@ def summary(result: xr.Dataset) -> "Summary":
     result = as_result(result)
     if missing := {"note", "method"} - {*result}:
         raise InputError(f"The result lacks {min(missing)}. Pass it with all its variables.")
-    attrs = {"output": output_of(result), "dim": vector_dim(result)}
-    return Summary(result.assign_attrs(attrs), findings(result))
+    return Summary(result, findings(result))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -37,16 +37,23 @@ class Summary:
     _findings: list[Finding]
 
     def __repr__(self) -> str:
-        return "\n".join([*self._lines(), terminal_table(self._result)])
+        return "\n".join([*self._lines(), terminal_table(self._result.assign_attrs(title=""))])
 
     def _repr_html_(self) -> str:
         result = self._result
         return render(
-            "summary.html", findings=self._findings, tables=tables(result), notes=notes(result)
+            "summary.html",
+            title=result.attrs.get("title"),
+            dependence=explanation(result),
+            findings=self._findings,
+            tables=tables(result),
+            notes=notes(result),
         )
 
     def _lines(self) -> Iterator[str]:
         width = min(shutil.get_terminal_size((100, 24)).columns, 100)
+        if title := self._result.attrs.get("title"):
+            yield from [*_wrap(title, width, ""), ""]
         for finding in self._findings:
             yield from _wrap(f"{finding.title}: {''.join(finding.headline)}", width, "")
             if finding.warning:

@@ -1,72 +1,110 @@
-"""Indices as a table of plain text: inputs down, goals across."""
+"""Indices as a table of plain text, with inputs down and goals across; and predictions."""
 
 import json
-import math
 import shutil
 import textwrap
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 from rich.cells import cell_len
 
-from gosa_dist._analysis.diagnostics.records import notes
 from gosa_dist._errors import InputError, suggest
+from gosa_dist._report.captions import Caption, input_captions, output_caption
+from gosa_dist._report.dependence import explanation, kinds_in_order
+from gosa_dist._report.doubts import notes
+from gosa_dist._report.indices import goals_of, vector_dim
+from gosa_dist._report.values import value_of
 from gosa_dist._tables.export import index_frame
-from gosa_dist._tables.rows import index_rows, overall_rows
+from gosa_dist._tables.rows import index_rows, overall_rows, prediction_frame
 from gosa_dist._tables.writers import csv_text
 from gosa_dist._text import printable
 
-_TITLES = {"first_order": "First order", "total_order": "Total order", "group": "Groups"}
+_TITLES = {
+    "first_order": "First order",
+    "total_order": "Total order",
+    "group": "Groups",
+    "shapley": "Shapley effects",
+}
 _FORMATS = ("table", "json", "csv")
 _GAP = "   "
+_ABOUT = 32  # characters of a label beside its name
 Row = dict[str, Any]
 
 
-def format_indices(results: Sequence[xr.Dataset], format: str = "table") -> str:
+def format_indices(
+    results: Sequence[xr.Dataset], format: str = "table", feature: bool = False
+) -> str:
     """Return the indices of some outputs as plain text, with no line end after the last line."""
     if format == "table":
-        return "\n\n\n".join(map(terminal_table, results))
+        rest = (each.assign_attrs(title="") for each in results[1:])
+        return "\n\n\n".join(map(terminal_table, [*results[:1], *rest]))
     if format == "json":
-        return "[\n" + ",\n".join(f"  {json.dumps(row)}" for row in index_rows(results)) + "\n]"
+        return _json(index_rows(results, feature))
     if format == "csv":
-        return csv_text(index_frame(results), header=True).removesuffix("\n")
+        return csv_text(index_frame(results, feature), header=True).removesuffix("\n")
     raise InputError(f"Unknown format {format!r}. {suggest(format, _FORMATS)}")
+
+
+def format_predictions(x: pd.DataFrame, predictions: Sequence[xr.Dataset], format: str) -> str:
+    """Return the points `x`, and what is predicted there, as `format_indices` does."""
+    if format == "table":
+        return "\n\n".join(_prediction_table(x, each) for each in predictions)
+    frame = prediction_frame(x, predictions)
+    if format == "json":
+        return _json(frame.to_dict("records"))
+    return csv_text(frame, header=True).removesuffix("\n")
 
 
 def terminal_table(result: xr.Dataset) -> str:
     """Return one output's indices, largest first, in blocks that fit the terminal's width."""
     width = shutil.get_terminal_size((100, 24)).columns
-    rows = overall_rows(result)
-    blocks = ["\n".join(_heading(result, width))]
-    for kind, title in _TITLES.items():
-        if of_kind := [row for row in rows if row["kind"] == kind]:
-            features = _features(result) if kind == "first_order" else {}
-            blocks += _fit(_columns(title, of_kind, features), width)
+    rows = overall_rows(result.assign_attrs({"output": "", "dim": vector_dim(result)}))
+    blocks = ["\n".join(_heading(result, width)), _values(result)]
+    blocks.append("\n".join(_wrapped(explanation(result), width)))
+    for kind in kinds_in_order(result):
+        captions = {} if kind == "group" else input_captions(result)
+        of_kind = [row for row in rows if row["kind"] == kind]
+        blocks += _fit(_columns(_TITLES[kind], of_kind, captions), width)
     blocks.append("\n".join(_notes(result, width)))
     return "\n\n".join(filter(None, blocks))
 
 
+def _json(rows: Sequence[Row]) -> str:
+    return "[\n" + ",\n".join(f"  {json.dumps(row)}" for row in rows) + "\n]"
+
+
+def _prediction_table(x: pd.DataFrame, predicted: xr.Dataset) -> str:
+    frame = prediction_frame(x, [predicted])
+    frame["outside"] = frame["outside"].map({True: "yes", False: "no"})
+    columns = [
+        [str(name), *(f"{v:.6g}" if isinstance(v, float) else str(v) for v in values.tolist())]
+        for name, values in frame.items()
+        if name != "output" or vector_dim(predicted)
+    ]
+    heading = f"{output_caption(predicted)}: predictions, with a 95% interval from low to high."
+    return f"{printable(heading)}\n\n{_side_by_side(columns)}"
+
+
 def _heading(result: xr.Dataset, width: int) -> list[str]:
     used, left_out = (int(result.attrs.get(key, 0)) for key in ("runs_used", "runs_left_out"))
-    text = f"{result.attrs['output']}: indices [95% interval] from {used:,} runs"
+    text = f"{output_caption(result)}: indices [95% interval] from {used:,} runs"
     text += f", with {left_out:,} more left out." if left_out else "."
-    if dim := result.attrs.get("dim"):
+    if dim := vector_dim(result):
         text += (
             f" They are aggregated over the {result.sizes[dim]:,} values of {dim}; "
             "the formats csv and json list each."
         )
-    return textwrap.wrap(printable(text), width)
+    return [*_wrapped(result.attrs.get("title", ""), width), *_wrapped(text, width)]
 
 
-def _features(result: xr.Dataset) -> dict[str, str]:
-    if "feature" not in result or result["feature"].ndim > 1:
-        return {}
-    pairs = zip(result["goal"].values.tolist(), result["feature"].values.tolist(), strict=True)
-    return {goal: f"{value:.6g}" for goal, value in pairs if math.isfinite(value)}
+def _values(result: xr.Dataset) -> str:
+    values = {goal: text for goal in goals_of(result) if (text := value_of(result, goal))}
+    return _side_by_side([["Goal", *values], ["Value", *values.values()]]) if values else ""
 
 
-def _columns(title: str, rows: list[Row], features: dict[str, str]) -> list[list[str]]:
+def _columns(title: str, rows: list[Row], captions: dict[str, Caption]) -> list[list[str]]:
     """Return the column of names, then one column for each goal."""
     by_goal: dict[str, dict[str, Row]] = {}
     largest: dict[str, float] = {}
@@ -74,12 +112,16 @@ def _columns(title: str, rows: list[Row], features: dict[str, str]) -> list[list
         by_goal.setdefault(row["goal"], {})[row["input"]] = row
         largest[row["input"]] = max(largest.get(row["input"], 0), round(row["estimate"] or 0, 3))
     names = sorted(largest, key=lambda name: -largest[name])
-    columns = [[title, *names, "(method)", *(["(feature)"] if features else [])]]
+    columns = [[title, *(_named(captions.get(name, Caption(name))) for name in names), "(method)"]]
     for goal, found in by_goal.items():
         methods = "+".join(dict.fromkeys(filter(None, (row["method"] for row in found.values()))))
-        feature = [features.get(goal, "")] if features else []
-        columns.append([goal, *_cells([found[name] for name in names]), methods, *feature])
-    return [[printable(cell) for cell in column] for column in columns]
+        columns.append([goal, *_cells([found[name] for name in names]), methods])
+    return columns
+
+
+def _named(caption: Caption) -> str:
+    label = caption.label
+    return str(caption._replace(label=label if len(label) <= _ABOUT else f"{label[:_ABOUT]}..."))
 
 
 def _cells(rows: list[Row]) -> list[str]:
@@ -104,7 +146,12 @@ def _fit(columns: list[list[str]], width: int) -> Iterator[str]:
     yield _ruled(lines)
 
 
+def _side_by_side(columns: list[list[str]]) -> str:
+    return _ruled([_GAP.join(cells) for cells in zip(*map(_padded, columns), strict=True)])
+
+
 def _padded(column: list[str]) -> list[str]:
+    column = list(map(printable, column))
     size = max(map(cell_len, column))
     return [cell + " " * (size - cell_len(cell)) for cell in column]
 
@@ -117,5 +164,9 @@ def _notes(result: xr.Dataset, width: int) -> Iterator[str]:
     """Yield each goal's notes, and last those that every goal has."""
     count = result.sizes["goal"]
     for note, goals in sorted(notes(result).items(), key=lambda pair: len(pair[1]) == count):
-        text = printable(f"{'Every goal' if len(goals) == count > 1 else ', '.join(goals)}: {note}")
-        yield from textwrap.wrap(text, width, subsequent_indent="  ", break_on_hyphens=False)
+        about = "Every goal" if len(goals) == count > 1 else ", ".join(goals)
+        yield from _wrapped(f"{about}: {note}", width, "  ")
+
+
+def _wrapped(text: str, width: int, indent: str = "") -> list[str]:
+    return textwrap.wrap(printable(text), width, subsequent_indent=indent, break_on_hyphens=False)

@@ -104,9 +104,9 @@ def read_facts(path: Path, verify: bool | None) -> Facts:
     except Exception as error:
         described = describe_error(GosaError(error) if isinstance(error, GosaError) else error)
         nothing = asdict(Status(0, 0, 0, 0, "error"))
-        return {**nothing, "outputs": [], "design": None, "error": described}
-    design = store.record.study["design"]
-    return {**status, "outputs": list(store.layout.outputs), "design": design, "error": None}
+        return {**nothing, "title": "", "outputs": [], "design": None, "error": described}
+    study = {"title": store.record.study.get("title", ""), "design": store.record.study["design"]}
+    return {**status, **study, "outputs": list(store.layout.outputs), "error": None}
 
 
 def _last_written(store: Path) -> int | None:

@@ -49,7 +49,7 @@ def stage(
             message = f"The service {what}, so the study's {key} is not used."
             warnings.warn(message, GosaWarning, stacklevel=1)
     name = name or Path(study).stem
-    stem = "-".join(re.findall(r"\w+", name))[:50] or "study"  # a report takes it as its title
+    stem = "-".join(re.findall(r"\w+", name))[:50] or "study"  # heads a report with no title
     running.create(open_blobs(place.path / f"{stem}.zarr"), loaded)
     return [study, name]
 
@@ -120,7 +120,9 @@ def verify(store: str) -> dict[str, Any]:
     return read_facts(Path(store), verify=True)
 
 
-def indices(store: str, to: str, format: str, output: str | None, **asked: Any) -> None:
+def indices(
+    store: str, to: str, format: str, output: str | None, feature: bool, **asked: Any
+) -> None:
     """Write the reply's whole body, which the server then need not parse."""
     from gosa_dist._service.datasets import encode
     from gosa_dist._tables import index_rows
@@ -132,10 +134,26 @@ def indices(store: str, to: str, format: str, output: str | None, **asked: Any) 
                 body: Any = encode(campaign.indices(output=output, **asked))
             else:
                 names = campaign.outputs if output is None else [output]
-                body = index_rows([campaign.indices(output=name, **asked) for name in names])
+                body = index_rows([campaign.indices(output=n, **asked) for n in names], feature)
         except GosaError as error:
             raise Refusal(http_status(error), str(error), warned) from None
     Path(to).write_text(json.dumps({format: body, "warnings": warned}))
+
+
+def predict(store: str, to: str, x: dict[str, list[Any]], output: str | None) -> None:
+    import pandas as pd
+
+    from gosa_dist._tables.rows import prediction_frame
+
+    if len({len(values) for values in x.values()}) > 1:
+        raise InputError("x: the lists differ in length. Give each input a value for each point.")
+    campaign, frame = Campaign.open(store), pd.DataFrame(x, dtype=object)
+    with noting_warnings() as warned:
+        names = [output] if output or not campaign.outputs else list(campaign.outputs)
+        emulators = [campaign.emulator(name) for name in names]
+        predictions = [emulator.predict(frame) for emulator in emulators]
+    rows = prediction_frame(frame[list(emulators[0].inputs)], predictions).to_dict("records")
+    Path(to).write_text(json.dumps({"rows": rows, "warnings": list(dict.fromkeys(warned))}))
 
 
 def report(store: str, to: str, **asked: Any) -> None:
@@ -152,6 +170,7 @@ _CHORES: tuple[Callable[..., Any], ...] = (
     check_aim,
     verify,
     indices,
+    predict,
     report,
     download,
 )

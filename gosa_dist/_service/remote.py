@@ -19,6 +19,7 @@ from gosa_dist._status import Status
 if TYPE_CHECKING:
     import xarray as xr
 
+    from gosa_dist._analysis.prediction import Emulator
     from gosa_dist._campaign.campaign import Campaign, Goals
     from gosa_dist._contrasts import Contrast
     from gosa_dist._study import Design
@@ -161,6 +162,8 @@ class RemoteCampaign:
         output: str | None = None,
         method: str = "auto",
         *,
+        total: bool = False,
+        shapley: bool = False,
         allow_failed: bool = False,
         first: int | None = None,
         seed: int | None = None,
@@ -178,7 +181,7 @@ class RemoteCampaign:
             )
         wanted = listed(goals)
         asked: dict[str, Any] = {"output": output, "method": method, "allow_failed": allow_failed}
-        asked |= {"first": first, "seed": seed}
+        asked |= {"total": bool(total), "shapley": bool(shapley), "first": first, "seed": seed}
         if not can_travel(wanted):
             with self._copy() as campaign:
                 return campaign.indices(wanted, **asked)
@@ -194,6 +197,8 @@ class RemoteCampaign:
         output: str | Sequence[str] | None = None,
         method: str = "auto",
         *,
+        total: bool = False,
+        shapley: bool = False,
         allow_failed: bool = False,
     ) -> str | None:
         """Write the report to a file ending in .html or, without `path`, return its text."""
@@ -201,6 +206,7 @@ class RemoteCampaign:
 
         wanted = listed(goals)
         asked: dict[str, Any] = {"output": output, "method": method, "allow_failed": allow_failed}
+        asked |= {"total": bool(total), "shapley": bool(shapley)}
         if not can_travel(wanted):
             with self._copy() as campaign:
                 return campaign.report(path, wanted, **asked)
@@ -241,6 +247,11 @@ class RemoteCampaign:
         """Return a goal's feature given each input, from a copy of the store."""
         with self._copy() as campaign:
             return campaign.features(goal, output, method)
+
+    def emulator(self, output: str | None = None) -> "Emulator":
+        """Return an output's emulator, fitted here to a copy of the store."""
+        with self._copy() as campaign:
+            return campaign.emulator(output)
 
     def runs(self, group: str = "sample") -> "xr.Dataset":
         """Return a group's runs, in memory. To read them lazily, `download` the store."""

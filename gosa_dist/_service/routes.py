@@ -23,6 +23,8 @@ _GOAL = "Such as quantile:0.95. Repeatable. By default the study's."
 
 Goals = Annotated[list[str] | None, Query(max_length=limits.GOALS, description=_GOAL)]
 Method = Annotated[str, Query(description="auto, sample, emulator, nested or paper.")]
+Total = Annotated[bool, Query(description="Add total order.")]
+Shapley = Annotated[bool, Query(description="Add Shapley effects.")]
 AllowFailed = Annotated[bool, Query(description="Go on even if over 5% of the runs failed.")]
 
 
@@ -109,6 +111,9 @@ async def indices(
     goal: Goals = None,
     output: Annotated[str | None, Query(description="By default, rows for every output.")] = None,
     method: Method = "auto",
+    total: Total = False,
+    shapley: Shapley = False,
+    feature: Annotated[bool, Query(description="Add rows for each goal's own value.")] = False,
     allow_failed: AllowFailed = False,
     first: Annotated[int | None, Query(description="Use only so many runs of the sample.")] = None,
     seed: Annotated[int | None, Query(description="For the estimators' random choices.")] = None,
@@ -118,7 +123,15 @@ async def indices(
 ) -> Response:
     """Give the indices for any goal, from the runs done so far."""
     asked = {"goals": goal, "output": output, "method": method, "allow_failed": allow_failed}
+    asked |= {"total": total, "shapley": shapley, "feature": feature}
     path, _ = await _made(request, id, "indices", **asked, first=first, seed=seed, format=format)
+    return file_reply(path, "application/json")
+
+
+@router.post(CAMPAIGNS + "/{id}/predict", response_model=schemas.Predictions)
+async def predict(request: Request, id: str, points: schemas.Predict) -> Response:
+    """Give what the emulator predicts at new points, with 95% intervals. No model is run."""
+    path, _ = await _made(request, id, "predict", **points.model_dump())
     return file_reply(path, "application/json")
 
 
@@ -133,11 +146,13 @@ async def report(
     goal: Goals = None,
     output: Annotated[list[str] | None, Query(description="Repeatable. By default all.")] = None,
     method: Method = "auto",
+    total: Total = False,
+    shapley: Shapley = False,
     allow_failed: AllowFailed = False,
 ) -> Response:
     """Give the report as one HTML file. The header Gosa-Warnings is a JSON list of warnings."""
     asked = {"goals": goal, "output": output, "method": method, "allow_failed": allow_failed}
-    path, warned = await _made(request, id, "report", **asked)
+    path, warned = await _made(request, id, "report", **asked, total=total, shapley=shapley)
     policy = "sandbox; default-src 'none'; style-src 'unsafe-inline'; img-src data:"
     headers = {"gosa-warnings": _as_header(warned), "content-security-policy": policy}
     return file_reply(path, "text/html", headers)

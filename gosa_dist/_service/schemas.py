@@ -39,6 +39,13 @@ class Extend(_Request):
     run: bool = _about("Queue the campaign too.", True)
 
 
+class Predict(_Request):
+    """As the arguments of Campaign.emulator and its predict."""
+
+    x: dict[str, list[bool | int | float | str]] = _about("A list of values for each input.")
+    output: str | None = _about("By default, rows for every output.", None)
+
+
 class Error(BaseModel):
     """The body of every reply with a status from 400 up."""
 
@@ -64,6 +71,7 @@ class Campaign(BaseModel):
 
     id: str
     name: str
+    title: str = _about("The study's, which may be empty.")
     submitted: str = _about("ISO 8601.")
     state: Literal["queued", "running", "finished", "cancelled", "error", "stopped"]
     total: int = _about("Runs: done + failed + pending.")
@@ -81,11 +89,11 @@ class Campaign(BaseModel):
 
 
 class Row(BaseModel):
-    """One index, with its 95% interval. An undefined number is null."""
+    """One index or feature, with its 95% interval. An undefined number is null."""
 
     output: str
     goal: str
-    kind: Literal["first_order", "total_order", "group", "shapley"]
+    kind: Literal["first_order", "total_order", "group", "shapley", "feature"]
     input: str
     estimate: float | None
     low: float | None
@@ -103,3 +111,13 @@ class Indices(BaseModel):
         None,
     )
     warnings: list[str] = _about("Read these: they say when not to trust an index.")
+
+
+class Predictions(BaseModel):
+    """A row for each point and output."""
+
+    rows: list[dict[str, Any]] = _about(
+        "The inputs, then output, estimate, low, high, and outside: whether the point is beyond "
+        "the runs' range."
+    )
+    warnings: list[str] = _about("Read these: they say when not to trust a prediction.")

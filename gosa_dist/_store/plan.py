@@ -14,7 +14,7 @@ from gosa_dist._store.arrays import Damaged, Index
 from gosa_dist._store.numbering import SAMPLE, Ints, places
 from gosa_dist._store.store import Store
 from gosa_dist._store.writer import Writer
-from gosa_dist._study import Correlations, Input, Law, Points, quantiles
+from gosa_dist._study import Correlations, Input, Law, Points
 from gosa_dist._study.inputs import CAPTIONS, Inputs, read_all_inputs
 from gosa_dist._study.measured import Tables
 
@@ -57,10 +57,6 @@ class Plan:
     @cached_property
     def law(self) -> Law:
         return Correlations.from_record(self._study).law(self.distributions)
-
-    def quantiles(self, u: Floats) -> Floats:
-        """Return each input's own quantiles at (n, d) levels. `law` knows their dependence."""
-        return quantiles(self.distributions, u)
 
     def inputs(self, runs: Ints) -> Floats:
         """Return the (n, d) inputs of runs, by number."""

@@ -1,8 +1,9 @@
-"""Indices and runs as files, in the format that the file's suffix names."""
+"""Indices, predictions and runs as files, in the format that the file's suffix names."""
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -10,14 +11,21 @@ import xarray as xr
 
 from gosa_dist._errors import GosaError, InputError
 from gosa_dist._tables.netcdf import write_groups, write_results
-from gosa_dist._tables.rows import COLUMNS, index_rows
+from gosa_dist._tables.rows import COLUMNS, index_rows, prediction_frame
 from gosa_dist._tables.run_frames import run_frames
 from gosa_dist._tables.writers import WRITERS
 
 
-def write_indices(results: Sequence[xr.Dataset], path: str | os.PathLike[str]) -> None:
+def write_indices(
+    results: Sequence[xr.Dataset], path: str | os.PathLike[str], feature: bool = False
+) -> None:
     """Write the rows of `index_rows` or, to NetCDF, the results whole."""
-    _write(path, lambda: [index_frame(results)], lambda to: write_results(results, to))
+    _write(path, lambda: [index_frame(results, feature)], lambda to: write_results(results, to))
+
+
+def write_predictions(x: pd.DataFrame, predictions: Sequence[xr.Dataset], path: Path) -> None:
+    """Write the rows of `prediction_frame` or, to NetCDF, the predictions whole."""
+    _write(path, lambda: [prediction_frame(x, predictions)], partial(write_results, predictions))
 
 
 def write_runs(
@@ -31,8 +39,8 @@ def write_runs(
     )
 
 
-def index_frame(results: Sequence[xr.Dataset]) -> pd.DataFrame:
-    frame = pd.DataFrame(index_rows(results), columns=list(COLUMNS))
+def index_frame(results: Sequence[xr.Dataset], feature: bool = False) -> pd.DataFrame:
+    frame = pd.DataFrame(index_rows(results, feature), columns=list(COLUMNS))
     return frame.astype(dict.fromkeys(("estimate", "low", "high"), float))
 
 

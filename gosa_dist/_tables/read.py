@@ -72,13 +72,13 @@ def rows_in_words(word: str, lines: NDArray[Any]) -> str:
 
 
 class Reader:
-    """A grid's columns, by name and as numbers."""
+    """A grid's columns, by name and as numbers. `summaries`: skip last rows of sums or means."""
 
-    def __init__(self, grid: Grid, mark: str | None) -> None:
+    def __init__(self, grid: Grid, mark: str | None, *, summaries: bool = True) -> None:
         self.grid, self.mark = grid, mark
         self.names = [name or f"column{at + 1}" for at, name in enumerate(grid.names)]
         self.columns = self._cells()
-        if count := roles.summary_rows(self.columns):
+        if count := summaries and roles.summary_rows(self.columns):
             grid.skip_last(count)
             self.columns = self._cells()
         self.notes: list[str] = []

@@ -1,31 +1,51 @@
-"""Indices as flat rows."""
+"""Indices and predictions as flat rows."""
 
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 COLUMNS = ("output", "goal", "kind", "input", "estimate", "low", "high", "method")
-KINDS = {"first_order": "first_order", "total_order": "total_order", "group": "group_index"}
-"""The result's variable for each kind of row."""
+KINDS = {
+    "first_order": "first_order",
+    "total_order": "total_order",
+    "group": "group_index",
+    "shapley": "shapley",
+}
+"""The result's variable for each kind of index."""
+_PREDICTED = {"estimate": "prediction", "low": "prediction_low", "high": "prediction_high"}
 
 
-def index_rows(results: Sequence[xr.Dataset]) -> list[dict[str, Any]]:
+def index_rows(results: Sequence[xr.Dataset], feature: bool = False) -> list[dict[str, Any]]:
     """Return one row for each index, with None for an undefined number.
 
     A vector output's aggregate goes by the output's name, and a component by a name such as
-    ``level[time=0.5]``.
+    ``level[time=0.5]``. `feature` adds a row for each goal's own value.
     """
     rows: list[dict[str, Any]] = []
     for result in results:
         rows += overall_rows(result)
-        output = str(result.attrs["output"])
-        if dim := result.attrs.get("dim"):
-            names = component_names(output, dim, result[dim].values)
-            rows += _rows(result, names, "")
+        if result.attrs.get("dim"):
+            rows += _rows(result, _outputs(result), "")
+        if feature:
+            rows += _feature_rows(result)
     return rows
+
+
+def prediction_frame(x: pd.DataFrame, predictions: Sequence[xr.Dataset]) -> pd.DataFrame:
+    """Return a row for each point and output, or component: the inputs, then what is predicted."""
+    parts, own = [], ("output", *_PREDICTED, "outside")
+    x = x.rename(columns=lambda name: f"inputs.{name}" if name in own else name)
+    for each in predictions:
+        outputs = _outputs(each)
+        at = np.repeat(np.arange(len(x)), len(outputs))
+        found = {key: each[name].values.ravel() for key, name in _PREDICTED.items()}
+        outside = each["outside"].values[at]
+        parts.append(x.iloc[at].assign(output=outputs * len(x), **found, outside=outside))
+    return pd.concat(parts, ignore_index=True)
 
 
 def overall_rows(result: xr.Dataset) -> list[dict[str, Any]]:
@@ -42,6 +62,26 @@ def component_names(output: str, dim: str, axis: Any) -> list[str]:
     return [f"{output}[{dim}={label}]" for label in labels]
 
 
+def _outputs(data: xr.Dataset) -> list[str]:
+    output, dim = str(data.attrs["output"]), data.attrs.get("dim")
+    return component_names(output, dim, data[dim].values) if dim else [output]
+
+
+def _row(output: str, goal: Any, kind: str, input: Any, found: Any, method: Any) -> dict[str, Any]:
+    known = [value if math.isfinite(value) else None for value in found.tolist()]
+    row = (output, str(goal), kind, str(input), *known, str(method))
+    return dict(zip(COLUMNS, row, strict=True))
+
+
+def _feature_rows(result: xr.Dataset) -> Iterator[dict[str, Any]]:
+    goals, methods = result["goal"].values, result["feature_method"].values
+    parts = [result[f"feature{end}"].transpose("goal", ...) for end in ("", "_low", "_high")]
+    numbers = np.reshape(parts, (3, len(goals), -1))
+    for component, output in enumerate(_outputs(result)):
+        for g, goal in enumerate(goals):
+            yield _row(output, goal, "feature", "", numbers[:, g, component], methods[g])
+
+
 def _rows(result: xr.Dataset, outputs: list[str], suffix: str) -> Iterator[dict[str, Any]]:
     goals = result["goal"].values.tolist()
     kinds = [
@@ -53,10 +93,7 @@ def _rows(result: xr.Dataset, outputs: list[str], suffix: str) -> Iterator[dict[
         for g, goal in enumerate(goals):
             for kind, inputs, numbers, methods in kinds:
                 for k, name in enumerate(inputs):
-                    found = numbers[:, g, k, component].tolist()
-                    known = [value if math.isfinite(value) else None for value in found]
-                    row = (output, str(goal), kind, str(name), *known, str(methods[g, k]))
-                    yield dict(zip(COLUMNS, row, strict=True))
+                    yield _row(output, goal, kind, name, numbers[:, g, k, component], methods[g, k])
 
 
 def _arrays(result: xr.Dataset, name: str, suffix: str) -> tuple[list[str], Any, Any]:

@@ -5,8 +5,10 @@ from contextlib import contextmanager
 
 import psutil
 import xarray as xr
+from typer.testing import CliRunner
 
 import gosa_dist as gosa
+from gosa_dist._cli.app import app
 from tests.support import GOSA
 
 INPUTS = {
@@ -32,6 +34,13 @@ def make(store, model=plane, inputs=INPUTS, seed=1, outputs=None, **design):
 
 def run(campaign, **options):
     return campaign.run("serial", progress=False, **options)
+
+
+def command(*words, code=0):
+    """Run the command line in this process, where the emulator's fits are kept."""
+    result = CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
+    assert result.exit_code == code, result.output
+    return result
 
 
 def assert_same_runs(one, other):

@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import gosa_dist as gosa
+from gosa_dist._analysis.diagnostics.wording import CODES
 from tests.campaign.helpers import CALLS, assert_same_runs, calls, make, run, write_study
 
 
@@ -172,6 +173,19 @@ def test_precision_is_not_reached_while_too_few_runs_carry_the_goal(tmp_path):
     campaign = make(tmp_path / "s.zarr")
     status = run(campaign, precision=0.9, max_runs=10_000, goals="quantile:0.99", method="sample")
     assert status.done == 1024  # the first doubling with ten runs in the tail
+
+
+def test_precision_decides_from_codes_and_not_from_words(tmp_path, monkeypatch):
+    monkeypatch.setitem(CODES, "few_runs", ("doubt", lambda **figures: "All is well."))
+    campaign = make(tmp_path / "s.zarr")
+    status = run(campaign, precision=0.9, max_runs=10_000, goals="quantile:0.95", method="sample")
+    assert status.done == 256
+
+
+def test_precision_is_not_reached_while_a_kind_waits_for_the_emulator(tmp_path):
+    campaign = make(tmp_path / "s.zarr", n1=8, shapley=True)
+    assert run(campaign, precision=0.9, max_runs=1000).done >= 16
+    assert "shapley" in campaign.indices()
 
 
 def test_precision_is_checked_before_any_run(tmp_path):

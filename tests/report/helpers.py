@@ -1,6 +1,7 @@
 """Made-up results, small campaigns, and a reader for the report's HTML."""
 
 import base64
+import json
 import warnings
 from html.parser import HTMLParser
 from xml.etree import ElementTree
@@ -33,6 +34,12 @@ def made_up(first, total=None, names="abc", margin=0.005, warning=None, method="
     return xr.Dataset(variables, {"goal": list(first), "input": list(names)}, attrs)
 
 
+def diagnosed(result, *found):
+    """Return the result with these diagnostics for each goal."""
+    texts = [json.dumps([each.replace(goal=goal) for each in found]) for goal in result.goal.values]
+    return result.assign(diagnostics=("goal", texts))
+
+
 def over_time(aggregate, components):
     """Return a vector output's result from {time: result}."""
     result = aggregate.assign_coords(time=list(components)).assign_attrs(dim="time")
@@ -45,10 +52,10 @@ def over_time(aggregate, components):
     return result
 
 
-def finished(store, inputs, model, outputs=None, **design):
+def finished(store, inputs, model, outputs=None, title=None, **design):
     """Return a campaign that has been run."""
     campaign = gosa.Campaign.create(
-        store, inputs=inputs, model=model, outputs=outputs, design=design, seed=1
+        store, inputs=inputs, model=model, outputs=outputs, design=design, seed=1, title=title
     )
     with warnings.catch_warnings(action="ignore", category=gosa.GosaWarning):
         campaign.run("serial", progress=False)

@@ -8,8 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gosa_dist as gosa
+from gosa_dist._analysis.diagnostics import diagnose
 from gosa_dist._report.findings import findings
-from tests.report.helpers import NAN, Page, made_up, over_time
+from tests.report.helpers import NAN, Page, diagnosed, made_up, over_time
 
 Q = "quantile:0.95"
 FEW = "Too few runs for this goal: trust neither the indices nor their intervals. Raise n1."
@@ -127,7 +128,6 @@ def test_only_total_order_makes_an_input_a_candidate_for_holding_constant():
         (NAN, {}),
         (0.001, {"runs_left_out": 3}),
         (0.001, {"warning": {"mean": FEW}}),
-        (0.001, {"warning": {"mean": "The emulator does not fit this goal. Raise n1."}}),
     ],
 )
 def test_any_doubt_keeps_an_input_from_being_a_candidate(total, more):
@@ -136,7 +136,7 @@ def test_any_doubt_keeps_an_input_from_being_a_candidate(total, more):
 
 
 @pytest.mark.parametrize("warning", [FEW, "A warning that the report has never met."])
-def test_a_warning_withholds_the_conclusions(warning):
+def test_a_warning_that_the_first_release_saved_withholds_the_conclusions(warning):
     indices = {"mean": [0.5, 0.3, 0.1], Q: [0.1, 0.3, 0.5]}
     assert said(made_up(indices, warning={Q: warning})) == {
         "headline": "No conclusion can be drawn from these runs.",
@@ -145,14 +145,41 @@ def test_a_warning_withholds_the_conclusions(warning):
     assert "Against the variance" not in said(made_up(indices, warning={"mean": warning}))
 
 
-def test_a_warning_about_another_method_leaves_first_order_standing():
-    warning = {"mean": "8 conditioning points are too few to trust the intervals. Raise points."}
-    indices = {"mean": [0.5, 0.3, 0.0]}
-    found = said(made_up(indices, indices, warning=warning))
+def test_a_doubt_bears_only_on_its_own_kinds():
+    result = made_up(*[{"mean": [0.5, 0.3, 0.0]}] * 2)
+    found = said(diagnosed(result, diagnose("few_points", ["total_order"], points=8, needed=16)))
     assert found["headline"] == "a matters most."
     assert found["With interactions"] == "No conclusion can be drawn on total order."
-    nested = made_up(indices, indices, warning=warning, method="nested")
-    assert said(nested)["headline"].startswith("No conclusion")
+    every = diagnosed(result, diagnose("few_points", points=8, needed=16))
+    assert said(every)["headline"].startswith("No conclusion")
+
+
+def test_a_warning_that_the_intervals_allow_for_withholds_nothing():
+    misfit = diagnose("emulator_misfit", unexplained=0.4, limit=0.2, count=1, components=1)
+    result = diagnosed(made_up({"mean": [0.5, 0.3, 0.0]}), misfit)
+    assert said(result)["headline"] == "a matters most."
+    assert findings(result)[0].warning == misfit.message
+
+
+def test_shapley_effects_lead_if_inputs_are_dependent_and_they_are_not_in_doubt():
+    result, effects = made_up({"mean": [0.6, 0.5, 0.0]}), made_up({"mean": [0.3, 0.7, 0.0]})
+    result = result.assign(
+        {f"shapley{e}": effects[f"first_order{e}"] for e in ("", "_low", "_high")}
+    )
+    dependent = diagnose("dependent_inputs", inputs=["a", "b"], known=False)
+    assert said(diagnosed(result, dependent)) == {
+        "headline": "b matters most.",
+        "Shapley effects": "b (70%) and a (30%).",
+        "Small share": "c: at most 0.5%.",
+        "First order": "a (60%) and b (50%).",
+    }
+    misfit = diagnose("copula_misfit", ["shapley"], inputs=["a", "b"], p_value=0, limit=0.01)
+    for found, words in [
+        ((), "b (70%) and a (30%)."),
+        ((dependent, misfit), "No conclusion can be drawn."),
+    ]:
+        points = said(diagnosed(result, *found))
+        assert (points["headline"], points["Shapley effects"]) == ("a matters most.", words)
 
 
 def analyzed(y, goals, **options):
@@ -167,14 +194,6 @@ def test_the_estimators_own_warnings_are_told_apart():
     assert analyzed(lambda x: x[:, 0], "quantile:0.999")["headline"].startswith("No conclusion")
     starts_at_rest = analyzed(lambda x: np.outer(x[:, 0], [0, 1, 2]), "exceedance:0.5")
     assert starts_at_rest["headline"] == "x1 matters most."
-
-    def noisy(x):
-        return x[:, 0] + np.random.default_rng(1).normal(0, 0.25, len(x))
-
-    misfit = analyzed(noisy, "mean", method="auto", total=True)
-    assert misfit["headline"] == "x1 matters most."
-    assert misfit["With interactions"] == "No conclusion can be drawn on total order."
-    assert analyzed(noisy, "mean", method="emulator")["headline"].startswith("No conclusion")
 
 
 def test_a_vector_output_says_who_leads_when():

@@ -171,7 +171,7 @@ def test_without_axes_a_plot_makes_a_figure():
         (lambda: plot.bars(RESULT), "several goals"),
         (lambda: plot.bars(RESULT, "meen"), "Did you mean"),
         (lambda: plot.bars(RESULT.first_order), "Expected a result"),
-        (lambda: plot.bars(RESULT, Q, kind="total_order"), "total = true"),
+        (lambda: plot.bars(RESULT, Q, kind="total_order"), "total=True"),
         (lambda: plot.bars(RESULT, Q, top=0), "top must be"),
         (lambda: plot.bars(RESULT, Q, ax=Figure()), "one matplotlib Axes"),
         (lambda: plot.levels(RESULT, "exceedance"), "two or more exceedance goals"),

@@ -283,3 +283,52 @@ def test_measurements_travel_and_shapley_extends(server, tmp_path):
     assert campaign.design.shapley and campaign.status().done == 8 + 2 * 14
     runs = campaign.runs()
     assert runs["y"].values == pytest.approx(runs["inputs"].values.sum(axis=1))
+
+
+@pytest.fixture(scope="module")
+def dependent(server, tmp_path_factory):
+    """y = a + 2 k, with a correlation, measurements, a formula, labels and a title."""
+    folder = tmp_path_factory.mktemp("dependent")
+    (folder / "survey.csv").write_text("k\n1\n2\n2\n3\n")
+    (folder / "model.py").write_text("def f(a, twice):\n    return a + twice\n")
+    (folder / "study.toml").write_text(
+        'title = "Dyke"\n[inputs]\na = { dist = "uniform", low = 0, high = 1, label = "débit" }\n'
+        'k = { dist = "empirical", file = "survey.csv" }\ntwice = { formula = "2 * k" }\n'
+        '[[correlations]]\nbetween = ["a", "k"]\nspearman = 0.5\n'
+        '[model]\npython = "model.py:f"\n[outputs.y]\nunit = "m"\n[design]\nn1 = 32\n'
+    )
+    campaign = server.client().submit(folder / "study.toml")
+    campaign.wait(progress=False)
+    return campaign
+
+
+def test_kinds_labels_and_diagnostics_travel(server, dependent, tmp_path):
+    asked = {"goals": ["mean", "quantile:0.9999"], "total": True, "shapley": True}
+    remote = dependent.indices(**asked)
+    local = dependent.download(tmp_path / "copy.zarr").indices(**asked)
+    xr.testing.assert_allclose(
+        remote[["shapley", "total_order"]], local[["shapley", "total_order"]]
+    )
+    codes = [[(d.goal, d.code) for d in gosa.diagnostics(each)] for each in (remote, local)]
+    assert codes[0] == codes[1] and ("quantile:0.9999", "feature_unsupported") in codes[0]
+    assert remote.input_label.values.tolist() == ["débit", ""] and remote.attrs == local.attrs
+    assert server.ask("GET", f"/{dependent.id}").json()["title"] == "Dyke"
+    for query, kinds in [("", ["first_order"]), ("shapley=1&feature=1", ["shapley", "feature"])]:
+        rows = server.ask("GET", f"/{dependent.id}/indices?{query}").json()["rows"]
+        assert {row["kind"] for row in rows} == {"first_order", *kinds}
+    html = dependent.report(total=True)
+    assert all(words in html for words in ("<h1>Dyke", ">Shapley effect<", ">Total-order index<"))
+    assert not dependent.design.total
+
+
+def test_the_emulator_predicts_through_the_handle_and_the_route(server, dependent):
+    x = {"a": [0.5, 2], "k": [2, 2]}
+    found, warned = outcome(lambda: dependent.emulator().predict(x))
+    assert found.prediction[0] == pytest.approx(4.5, abs=0.01) and "outside" in warned[0]
+    reply = server.ask("POST", f"/{dependent.id}/predict", json={"x": x}).json()
+    assert [row["estimate"] for row in reply["rows"]] == pytest.approx(found.prediction.values)
+    assert [row["outside"] for row in reply["rows"]] == [False, True]
+    assert reply["warnings"] == warned
+    for wrong, words in [({"a": [1]}, "Check k"), ({**x, "k": [2]}, "differ in length")]:
+        reply = server.ask("POST", f"/{dependent.id}/predict", json={"x": wrong})
+        assert reply.status_code == 400 and words in reply.json()["detail"]

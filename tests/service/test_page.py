@@ -29,7 +29,7 @@ def test_the_page_follows_a_campaign_and_opens_its_report(server, page, tmp_path
     page.on("request", lambda request: urls.append(request.url))
     page.on("pageerror", lambda error: errors.append(error))
     page.on("dialog", lambda dialog: dialog.accept())
-    study = Study(tmp_path, hold=[10, 40])
+    study = Study(tmp_path, hold=[10, 40], top=f"title = '''{MARKUP}'''")
     (tmp_path / "fail").write_text(MARKUP)
     campaign = server.client().submit(study.path, name=MARKUP)
     card = page.locator(f'[data-id="{campaign.id}"]')
@@ -51,6 +51,7 @@ def test_the_page_follows_a_campaign_and_opens_its_report(server, page, tmp_path
     card.locator("summary").click()
     expect(card.locator(".failure pre")).to_contain_text(MARKUP)
     expect(card.locator(".name")).to_have_text(MARKUP)
+    expect(card.locator(".title")).to_have_text(MARKUP)
     assert page.locator("main img, main b").count() == 0
 
     card.get_by_role("button", name="Cancel").click()

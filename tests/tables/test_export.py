@@ -100,20 +100,35 @@ def test_the_terminal_table_ranks_and_explains(results, monkeypatch):
     monkeypatch.setenv("COLUMNS", "100")
     text = format_indices(results, "table")
     lines = text.split("\n")
+    table = lines[[line[:5] for line in lines].index("First") + 2 :]
     first = results[0].sel(goal="mean", input=NAMES[1])
     numbers = [f"{first['first_order' + end].item():.3f}" for end in ("", "_low", "_high")]
     assert lines[0] == "y: indices [95% interval] from 300 runs."
-    assert [line.split()[0] for line in lines[4:8]] == [NAMES[1], "-x", "=1+1", "(method)"]
-    assert all(number in lines[4] for number in numbers)
-    assert len({cell_len(line[: line.index("undefined")]) for line in lines[4:7]}) == 1
+    assert [line.split()[0] for line in table[:4]] == [NAMES[1], "-x", "=1+1", "(method)"]
+    assert all(number in table[0] for number in numbers)
+    assert len({cell_len(line[: line.index("undefined")]) for line in table[:3]}) == 1
     assert results[0]["note"].values[1] in " ".join(text.split())
     assert all(part in text for part in ("Total order", "Groups", "over the 2 values of time"))
 
 
 def test_what_every_goal_notes_is_printed_once(results):
-    notes = ("goal", ["Few runs. Two failed.", "Two failed."])
-    text = format_indices([results[0].assign(note=notes)], "table")
+    notes = [("mean", "Few runs."), *((goal, "Two failed.") for goal in GOALS)]
+    texts = [
+        json.dumps([{"code": "", "goal": g, "message": text} for g, text in notes if g == goal])
+        for goal in GOALS
+    ]
+    text = format_indices([results[0].assign(diagnostics=("goal", texts))], "table")
     assert text.endswith("\nmean: Few runs.\nEvery goal: Two failed.")
+
+
+def test_features_get_rows_only_if_asked_and_a_bound_has_no_estimate(results):
+    rows = index_rows(results, feature=True)
+    found = {(row["output"], row["goal"]): row for row in rows if row["kind"] == "feature"}
+    assert [row for row in rows if row["kind"] != "feature"] == index_rows(results)
+    assert [output for output, _ in found] == ["y", "y", "level[time=0.5]", "level[time=2]"]
+    assert found["level[time=2]", "mean"]["high"] == results[1].feature_high.sel(time=2).item()
+    never = found["y", "exceedance:99"]
+    assert (never["estimate"], never["low"]) == (None, 0) and 0.009 < never["high"] < 0.013
 
 
 def test_a_narrow_terminal_gets_one_block_for_each_goal(results, monkeypatch):

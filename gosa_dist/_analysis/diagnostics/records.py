@@ -88,17 +88,6 @@ def diagnostics(result: "xr.Dataset") -> list[Diagnostic]:
     return found
 
 
-def notes(result: "xr.Dataset") -> dict[str, list[str]]:
-    """Return every message once, joined with those about the same goals, and those goals."""
-    about: dict[str, list[str]] = {}
-    for each in diagnostics(result):
-        about.setdefault(each.message, []).append(each.goal)
-    joined: dict[tuple[str, ...], list[str]] = {}
-    for message, goals in about.items():
-        joined.setdefault(tuple(dict.fromkeys(goals)), []).append(message)
-    return {" ".join(messages): list(goals) for goals, messages in joined.items()}
-
-
 def _record(
     code: str, goal: str | None, severity: str, message: str, kinds: Iterable[str], figures: Any
 ) -> Diagnostic:

@@ -55,10 +55,11 @@ class Card {
     return this.element.querySelector(selector);
   }
 
-  show({ state, total, done, failed, pending, seconds_left: left, note, damaged, failures }) {
+  show({ title, state, total, done, failed, pending, seconds_left: left, note, damaged, failures }) {
     const busy = state === "running" || state === "queued";
     this.element.dataset.state = state;
     put(this.part(".state"), state);
+    put(this.part(".title"), title);
     const counts = `${count(done)} of ${count(total)} runs done`;
     put(this.part(".counts"), failed ? `${counts}, ${count(failed)} failed` : counts);
     put(this.part(".left"), left === null || !pending ? "" : `about ${duration(left)} left`);

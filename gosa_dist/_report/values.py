@@ -1,0 +1,58 @@
+"""A goal's own value, the feature, as text with no more digits than its interval supports."""
+
+import math
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
+
+import xarray as xr
+
+from gosa_dist._report.captions import output_caption
+from gosa_dist._report.goals import split
+from gosa_dist._report.indices import goals_of, vector_dim
+
+_DIGITS = 6
+_PLAIN = range(-4, 7)  # powers of ten that are written out
+
+
+def value_of(result: xr.Dataset, goal: str) -> str:
+    """Return text such as "3.14 [3.02, 3.27] m" or "at least 4.1 m", or nothing if there is none.
+
+    An interval's ends are rounded outwards, so that it stays true.
+    """
+    if "feature" not in result or vector_dim(result):
+        return ""
+    at, family = goals_of(result).index(goal), split(goal)[0]
+    value, low, high = (
+        float(result[name].values.flat[at]) if name in result else math.nan
+        for name in ("feature", "feature_low", "feature_high")
+    )
+    least, most = (0, 1) if family == "exceedance" else (-math.inf, math.inf)
+    place = _place(value, low, high)
+    lowest, highest = _text(low, place, ROUND_FLOOR), _text(high, place, ROUND_CEILING)
+    if math.isfinite(value):
+        text = _text(value, place, ROUND_HALF_EVEN) + f" [{lowest}, {highest}]" * (low <= high)
+    elif bounds := [f"at least {lowest}"] * (low > least) + [f"at most {highest}"] * (high < most):
+        text = " and ".join(bounds)
+    else:
+        return ""
+    unit = output_caption(result).unit if family in ("mean", "quantile") else ""
+    return f"{text} {unit}".rstrip()
+
+
+def _place(value: float, low: float, high: float) -> int:
+    """Return the power of ten of the last digit: the second of the interval's half-width."""
+    size = max((abs(x) for x in (value, low, high) if math.isfinite(x)), default=0)
+    finest, half = Decimal(size).adjusted() - _DIGITS + 1, high / 2 - low / 2
+    if not 0 < half < math.inf:
+        return finest
+    place = Decimal(half).adjusted() - (1 if math.isfinite(value) else 2)
+    # A small probability must not read as 0.
+    return max(finest, min(place, Decimal(value).adjusted()) if 0 <= low < value else place)
+
+
+def _text(number: float, place: int, rounding: str) -> str:
+    if not math.isfinite(number):
+        return str(number)
+    rounded = Decimal(repr(number)).quantize(Decimal(1).scaleb(place), rounding)
+    if not rounded and place not in _PLAIN:
+        return "0"
+    return format(rounded, "zf" if rounded.adjusted() in _PLAIN else "e")
