@@ -11,6 +11,7 @@ from scipy.stats import qmc
 import gosa_dist as gosa
 from benchmarks.in_memory import make_runs, model_runs
 from benchmarks.models import AWKWARD, STANDARD, true_indices
+from benchmarks.tuning_models import TUNING
 from gosa_dist._analysis import features, indices
 from tests.sample.helpers import (
     SHARES,
@@ -110,7 +111,7 @@ def test_dependent_inputs():
 def test_dependence_on_sobol_points_is_not_taken_for_an_alias():
     x = normal_points(4096, 6)
     x[:, 1] = 0.6 * x[:, 0] + 0.8 * x[:, 1]
-    check(gosa.analyze(x, x[:, 0]), [1, 0.36, 0, 0, 0, 0], 0.005)
+    check(gosa.analyze(x, x[:, 0], method="sample"), [1, 0.36, 0, 0, 0, 0], 0.005)
 
 
 def test_an_idle_input_borrows_nothing_from_an_aliased_one():
@@ -126,6 +127,17 @@ def test_sample_finds_a_jump():
     runs = make_runs(lambda u: 3 * (u[:, 0] > 0.7) + u[:, 1], lambda u: u, 2, n1=1024)
     step = 9 * 0.7 * 0.3
     check(indices(runs, "mean", method="sample"), np.array([step, 1 / 12]) / (step + 1 / 12), 0.003)
+
+
+def test_an_effect_that_few_runs_show_stays_inside_the_interval():
+    """The output is 0 in most runs, so only the ends of an input's range move its median."""
+    model = TUNING[0]
+    truth = true_indices(model, ("median",), 2**10)[0, 1]
+    results = [
+        indices(model_runs(model, n1=256, seed=seed), "median", method="sample")
+        for seed in range(8)
+    ]
+    assert all(each.first_order_high[0, 1] > truth > 0.002 for each in results)
 
 
 def test_sample_beyond_the_runs_that_fit_its_curves():

@@ -54,7 +54,7 @@ def test_emulator():
 def test_rows_sorted_by_the_output_do_not_leak_into_a_tied_input():
     rng = np.random.default_rng(0)
     x, y = rng.integers(0, 3, (3000, 1)), np.sort(rng.normal(size=3000))
-    assert gosa.analyze(x, y, ["mean", "median"]).first_order.max() < 0.005
+    assert gosa.analyze(x, y, ["mean", "median"], method="sample").first_order.max() < 0.005
 
 
 def test_the_seed_repeats_a_result():

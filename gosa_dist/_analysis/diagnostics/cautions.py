@@ -1,6 +1,7 @@
 """Signs that a sample cannot be trusted, whichever method reads it."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,13 @@ import numpy as np
 from gosa_dist._analysis.diagnostics import Diagnostic, diagnose
 from gosa_dist._analysis.methods.contract import Goal, compute
 from gosa_dist._analysis.runs import Floats, Runs, is_done
+from gosa_dist._columns import Column
 
+FEWEST_RUNS = 4  # for any index: two bins of two
 _IN_TAIL = 10  # runs, the usual least count for a normal approximation to a binomial
 _ENOUGH = 40  # runs, below which a few always carry most of a loss
 _CARRIERS = 3.5  # the effective number of runs, below which a risk is a matter of chance
+_MOST_ALONE = 0.05  # the share of runs that may have a category to themselves
 _LOOKED_AT = 2**16  # runs searched for a value before all of them are
 
 
@@ -31,6 +35,17 @@ def unseen_values(runs: Runs, scheduler: Any) -> list[Diagnostic]:
     for k, values in unseen.items():
         name, some = runs.columns[k].name, list(map(runs.columns[k].decode, values[:3]))
         found.append(diagnose("unseen_values", input=name, values=some, count=len(values)))
+    return found
+
+
+def lone_categories(x: Floats, columns: Sequence[Column]) -> list[Diagnostic]:
+    """Name the categorical inputs that have too many categories for the runs."""
+    found = []
+    for values, column in zip(x.T, columns, strict=True):
+        if column.kind == "category":
+            alone = int((np.unique(values, return_counts=True)[1] == 1).sum())
+            if alone > max(_MOST_ALONE * len(values), 1):
+                found.append(diagnose("lone_categories", input=column.name, count=alone))
     return found
 
 

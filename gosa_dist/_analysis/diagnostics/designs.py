@@ -7,9 +7,12 @@ from gosa_dist._analysis.diagnostics import Diagnostic, diagnose
 from gosa_dist._analysis.runs import Floats, Runs, is_done
 from gosa_dist._analysis.table.copula import dependence
 
-_LOOKED_AT = 2**12
+_LOOKED_AT = 2**12  # rows
 _MOST_COMPARED = 100  # inputs, which are compared in pairs
-_CROWD = 10  # runs, below which the best fifth may lie close by chance
+_STRAY = 0.05  # the share of rows that may depart from a pattern
+_FALSE_ALARM = 0.01  # the chance that a sample looks like sweeps
+_BEST = 0.2  # the share of runs that an optimiser is taken to have crowded
+_CROWD = 10  # runs, below which those may lie close by chance
 _FAR = 5  # widths of that crowd
 
 
@@ -53,17 +56,17 @@ def _one_at_a_time(x: Floats) -> bool:
     moves, shares = moved.sum(1), moved.mean(0)
     chance = np.prod(1 - shares) * np.sum(shares / (1 - shares))
     by_chance = special.bdtrc((moves == 1).sum() - 1, len(x), min(chance, 1))
-    return bool(np.mean(moves > 1) <= 0.05 and by_chance < 0.01)
+    return bool(np.mean(moves > 1) <= _STRAY and by_chance < _FALSE_ALARM)
 
 
 def _converges(x: Floats, y: Floats) -> bool:
-    """Whether the lowest fifth of the runs lies in a speck, with others far off on both sides.
+    """Whether the lowest runs lie in a speck, with others far off on both sides.
 
     A skewed input crowds too, but at one end of its range, and a discrete one on a single value.
     """
-    best = x[y <= np.quantile(y, 0.2)]
+    best = x[y <= np.quantile(y, _BEST)]
     if len(np.unique(best, axis=0)) < max(_CROWD, len(best) / 2):
         return False
-    (low, high), (least, most) = (np.quantile(each, [0.05, 0.95], axis=0) for each in (best, x))
+    (low, high), (least, most) = (np.quantile(v, [_STRAY, 1 - _STRAY], axis=0) for v in (best, x))
     below, above = low - least > _FAR * (high - low), most - high > _FAR * (high - low)
     return bool(((below | above) & (high > low)).all() and (below & above).any())

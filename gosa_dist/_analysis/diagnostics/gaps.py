@@ -8,7 +8,7 @@ from gosa_dist._analysis.methods import CONDITIONAL
 from gosa_dist._analysis.runs import Runs
 from gosa_dist._errors import GosaError
 
-_MOST_FAILED = 0.05
+_MOST_FAILED = 0.05  # the share of runs that may fail before the user must accept it
 
 
 @dataclass(frozen=True)

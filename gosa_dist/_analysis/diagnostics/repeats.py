@@ -6,10 +6,11 @@ Such rows are not independent runs. One input's value gives away the others', an
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 from scipy.sparse.csgraph import connected_components
 
 from gosa_dist._analysis.diagnostics import Diagnostic, diagnose
+from gosa_dist._analysis.diagnostics.cautions import FEWEST_RUNS
 from gosa_dist._analysis.runs import Floats, Ints, Runs, is_done
 from gosa_dist._analysis.table.layout import shuffle
 from gosa_dist._errors import InputError
@@ -17,8 +18,9 @@ from gosa_dist._errors import InputError
 _LEVELS = 8  # distinct values from which an input may be continuous
 _WHOLE_LEVELS = 32  # the same for whole numbers
 _HARMLESS = 0.05  # a share of repeated rows
-_BEYOND_CHANCE = 4
-_FEWEST = 4
+_BEYOND_CHANCE = 4  # times the pairs of rows that chance would tie, and so many more
+_FOLLOWS = 0.5  # the rank correlation from which one input follows another
+_FOLLOWS_MARGIN = 1.3  # over the root of the rows: what chance adds to it 1 time in 10
 
 
 def without_repeats(runs: Runs) -> tuple[Runs, list[Diagnostic]]:
@@ -31,7 +33,7 @@ def without_repeats(runs: Runs) -> tuple[Runs, list[Diagnostic]]:
     kept = rows[_distinct(x[done], y[done].reshape(len(rows), -1))]
     if len(kept) == len(rows):
         return runs, []
-    if len(kept) < _FEWEST:
+    if len(kept) < FEWEST_RUNS:
         raise InputError(
             f"Rows repeat the values of continuous inputs, so the {len(rows):,} rows hold only "
             f"{len(kept):,} independent runs. Indices need a sample of the inputs' distribution. "
@@ -78,14 +80,11 @@ def _shared(first: Ints, second: Ints) -> Ints | None:
     """
     both = first * (second.max() + 1) + second
     _, leaders, which = np.unique(both, return_index=True, return_inverse=True)
-    by_first, by_second, by_both = (_tied_pairs(each) for each in (first, second, which))
-    chance = by_first * by_second / (len(both) * (len(both) - 1) / 2)
-    if by_both < _BEYOND_CHANCE * chance + 4:
+    by_first, by_second, by_both = (
+        special.comb(np.bincount(codes), 2).sum() for codes in (first, second, which)
+    )
+    chance = by_first * by_second / special.comb(len(both), 2)
+    if by_both < _BEYOND_CHANCE * (chance + 1):
         return None
     follows = abs(np.corrcoef(first[leaders], second[leaders])[0, 1])
-    return None if follows > 0.5 + 1.3 / len(leaders) ** 0.5 else leaders[which]
-
-
-def _tied_pairs(codes: Ints) -> float:
-    counts = np.bincount(codes)
-    return float(counts @ (counts - 1)) / 2
+    return None if follows > _FOLLOWS + _FOLLOWS_MARGIN / len(leaders) ** 0.5 else leaders[which]

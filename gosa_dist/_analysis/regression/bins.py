@@ -1,7 +1,6 @@
 """Runs sorted by one input and cut into bins, with ties kept together."""
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
@@ -51,32 +50,23 @@ class Bins:
         """(run, ...) -> (bin, ...)."""
         return (self.sums(values).T / self.counts).T
 
-    def spread(self, values: Floats) -> Floats:
+    def spread(self, values: np.ndarray) -> np.ndarray:
         """(bin, ...) -> (run, ...)."""
         return np.repeat(values, self.counts, axis=0)
 
     def slopes(self, values: Floats) -> Floats:
         """(bin, size) -> the trend at each bin's centre, as its neighbours show it."""
-        if len(self) == 1:
-            return np.zeros_like(values)
         return np.gradient(values, self.centres, axis=0)
 
     def apply(self, function: Callable[[Floats], Floats], values: Floats) -> Floats:
         """Call `function` on the bins as rows padded with NaN, and return (bin, ...)."""
-        padded = np.append(values, np.nan)
-        parts = np.concatenate([function(padded[index]) for _, index in self._rows])
-        return parts[np.argsort(np.concatenate([which for which, _ in self._rows]))]
-
-    @cached_property
-    def _rows(self) -> list[tuple[Ints, Ints]]:
-        """Bins of like size, and their runs. One large tie must not pad every other bin."""
-        classes = np.log2(self.counts.max() / self.counts) // 2
-        rows = []
-        for which in (np.flatnonzero(classes == each) for each in np.unique(classes)):
-            along = np.arange(self.counts[which].max())
-            inside = along < self.counts[which, None]
-            rows.append((which, np.where(inside, self.starts[which, None] + along, -1)))
-        return rows
+        # Bins of like size go together, so that one large tie does not pad every other bin.
+        classes, parts = np.log2(self.counts.max() / self.counts) // 2, []
+        for which in (classes == each for each in np.unique(classes)):
+            rows = np.full((which.sum(), self.counts[which].max()), np.nan)
+            rows[np.arange(rows.shape[1]) < self.counts[which, None]] = values[self.spread(which)]
+            parts.append(function(rows))
+        return np.concatenate(parts)[np.argsort(classes, kind="stable").argsort()]
 
 
 def _at_least_two(starts: Ints, n: int) -> Ints:

@@ -7,9 +7,11 @@ from scipy import special, stats
 
 from gosa_dist._analysis.runs import Floats, Ints
 
-_SLABS = 32
+_FEWEST_SLABS, _SLABS = 8, 32
+_IN_SLAB = 16  # runs, at least
 _SLICED = 8  # inputs along which slabs are cut
 _COMPARED = 64  # inputs whose pairs are tested for evenness
+_FALSELY_EVEN = 1e-4  # the chance that independent points pass that test
 
 
 def shuffled(x: Floats, y: Floats, seed: int) -> tuple[Floats, Floats]:
@@ -45,7 +47,7 @@ def cells(column: Floats, count: int) -> Ints:
 
 
 def crosstab(first: Ints, second: Ints, shape: tuple[int, int] | None = None) -> Ints:
-    """Return the counts of each pair of cells."""
+    """Return the counts of each pair of cells. SciPy's crosstab would sort them again."""
     height, width = shape or (first.max() + 1, second.max() + 1)
     return np.bincount(first * width + second, minlength=height * width).reshape(height, width)
 
@@ -75,34 +77,34 @@ class Layout:
         chances = [1 - independence(*pair) for pair in pairs]
         # Sobol' points have a few poor pairs, so the better half decides.
         half = (len(chances) + 1) // 2
-        return bool(special.bdtrc(half - 1, len(chances), np.sort(chances)[half - 1]) < 1e-4)
+        return bool(
+            special.bdtrc(half - 1, len(chances), np.sort(chances)[half - 1]) < _FALSELY_EVEN
+        )
 
     def variance_ratio(self, values: Floats) -> float:
-        """Return the variance of the mean of `values`, over that on independent points.
+        """Return a bound on the variance of the mean of `values`, over that on independent points.
 
-        A slab of Sobol' points across one input is a smaller set of Sobol' points in the
-        others, so the slabs' means are replicates, once their trend is taken out.
+        A slab of Sobol' points across one input is a smaller, less even set of Sobol' points in
+        the others. So the slabs' means are replicates, once their trend is taken out.
         """
-        spread = values.var()
-        if not self.even or not self._slabs or spread == 0:
-            return 1.0
         ratios = []
         for slab, counts in self._slabs:
             # The trend bends most at the ends. A third difference has 20 times the variance.
             ends = len(counts) // 16
             means = (np.bincount(slab, values) / counts)[ends : len(counts) - ends]
-            ratios.append((np.diff(means, 3) ** 2).mean() / 20 * counts.mean() / spread)
-        # The whole set is more even than its slabs, as they are than single points.
-        return min(float(np.median(ratios)), 1.0) ** 1.25
+            spread = values[(slab >= ends) & (slab < len(counts) - ends)].var()
+            noise = (np.diff(means, 3) ** 2).mean() / 20 * counts.mean()
+            ratios.append(noise / spread if spread > 1e-20 * values.var() else 1)
+        return min(float(np.median(ratios or [1])), 1.0)
 
     @cached_property
     def _slabs(self) -> list[tuple[Ints, Ints]]:
         n, d = self.x.shape
-        count = min(_SLABS, 2 ** int(np.log2(max(n / 16, 1))))
-        slabs = []
-        for k in np.unique(np.linspace(0, d - 1, _SLICED).astype(int)) if count >= 8 else ():
-            slab = cells(self.x[:, k], count)
-            counts = np.bincount(slab)
-            if len(counts) == count and counts.max() < 2 * counts.min():
-                slabs.append((slab, counts))
-        return slabs
+        count = min(_SLABS, 2 ** int(np.log2(max(n / _IN_SLAB, 1))))
+        if count < _FEWEST_SLABS or not self.even:
+            return []
+        along = np.unique(np.linspace(0, d - 1, _SLICED).astype(int))
+        slabs = ((slab, np.bincount(slab)) for slab in (cells(self.x[:, k], count) for k in along))
+        return [
+            (s, sizes) for s, sizes in slabs if len(sizes) == count and np.ptp(sizes) < min(sizes)
+        ]

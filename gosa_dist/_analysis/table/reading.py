@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from gosa_dist._analysis.diagnostics.cautions import FEWEST_RUNS
 from gosa_dist._analysis.dispatch import indices
 from gosa_dist._analysis.runs import Floats, Runs
 from gosa_dist._columns import Column
 from gosa_dist._contrasts import Contrast
 from gosa_dist._errors import InputError, suggest
 
-_FEWEST = 4
+_LABELS = 20  # distinct numbers that a column may hold beside text, and still be a category
 _MOST_INPUTS = 1000
 
 
@@ -100,11 +101,11 @@ def runs_from_table(
     )
     inputs = np.column_stack(numbers)
     done = np.isfinite(inputs).all(1) & np.isfinite(values.reshape(len(frame), -1)).all(1)
-    if done.sum() < _FEWEST:
+    if done.sum() < FEWEST_RUNS:
         empty = [repr(c.name) for c, v in zip(columns, numbers, strict=True) if np.isnan(v).all()]
         raise InputError(
-            f"Indices need at least {_FEWEST} runs with a number for every input and the output, "
-            f"and the table has {done.sum()}."
+            f"Indices need at least {FEWEST_RUNS} runs with a number for every input and the "
+            f"output, and the table has {done.sum()}."
             + (f" Leave out the empty columns: {', '.join(empty)}." if empty else "")
         )
     values[~done] = np.nan
@@ -198,7 +199,7 @@ def _column(name: str, series: pd.Series) -> tuple[Column, Floats]:
         words = text[text.notna() & numbers.isna()]
         if words.empty:
             return Column(name), numbers.to_numpy(float, na_value=np.nan)
-        if numbers.nunique() > max(20, words.nunique()):
+        if numbers.nunique() > max(_LABELS, words.nunique()):
             raise InputError(
                 f"The input {name!r} holds numbers, but also the text {words.iloc[0]!r}. Mend it, "
                 'or give the column the dtype "category" if its values are labels.'

@@ -5,12 +5,12 @@ from scipy import special, stats
 
 from gosa_dist._analysis.intervals import margin
 from gosa_dist._analysis.methods.contract import Feature
+from gosa_dist._analysis.methods.sample import tuned
 from gosa_dist._analysis.runs import Floats
 from gosa_dist._analysis.table.layout import Layout
 from gosa_dist._contrasts import Average, Pinball, Scorer
 
 _SECTIONS = 8
-_MANY = 30  # runs on either side of a threshold, from which the gain of even points can be told
 
 
 def feature(scorer: Scorer, y: Floats, layout: Layout | None = None) -> Feature:
@@ -25,30 +25,27 @@ def feature(scorer: Scorer, y: Floats, layout: Layout | None = None) -> Feature:
 
 
 def _interval(scorer: Scorer, z: Floats, theta: float, layout: Layout | None) -> list[float]:
-    n = len(z)
-
-    def worth(hits: Floats) -> float:
-        """Return the independent runs that would give the share of `hits` as well."""
-        if layout is None or min(hits.sum(), n - hits.sum()) < _MANY:
-            return n
-        return n / max(layout.variance_ratio(hits), 1 / n)
-
+    n, low, high, above = len(z), z.min(), z.max(), (z > theta).astype(float)
+    # The independent runs that would give the share above theta as well.
+    counted = layout and min(above.sum(), n - above.sum()) >= tuned.COUNTED
+    runs = n / max(layout.variance_ratio(above), 1 / n) if layout and counted else n
     if isinstance(scorer, Pinball):
         # The order statistics between which the quantile lies, whatever the distribution.
-        runs = round(worth((z > theta).astype(float)))
-        ranks = stats.binom.ppf([0.025, 0.975], runs, scorer.levels[0]) * n / runs
+        ranks = stats.binom.ppf([0.025, 0.975], round(runs), scorer.levels[0]) * n / round(runs)
         ordered = np.concatenate([[-np.inf], np.sort(z), [np.inf]])
         return [ordered[int(np.floor(ranks[0]))], ordered[int(np.ceil(ranks[1])) + 1]]
     if not isinstance(scorer, Average):
-        sections = np.array([scorer.fit(z[k::_SECTIONS])[0] for k in range(min(_SECTIONS, n))])
+        # Sectioning. The sections are drawn at random, since a table may be sorted.
+        parts = np.array_split(np.random.default_rng(0).permutation(np.sort(z)), min(_SECTIONS, n))
+        sections = np.array([scorer.fit(part)[0] for part in parts])
         half = margin(sections) + abs(sections.mean() - theta)
         return [theta - half, theta + half]
-    if np.isin(z, (0, 1)).all():
-        # Clopper and Pearson's interval.
-        hits, misses = np.array([theta, 1 - theta]) * worth(z)
-        return [
-            special.betaincinv(hits, misses + 1, 0.025),
-            special.betaincinv(hits + 1, misses, 0.975),
-        ]
+    if np.isin(z, (low, high)).all():
+        # Clopper and Pearson's interval. SciPy's binomtest takes only whole counts.
+        hits, misses = above.mean() * runs, (1 - above.mean()) * runs
+        shares = special.betaincinv([hits, hits + 1], [misses + 1, misses], [0.025, 0.975])
+        return list(low + (high - low) * shares)
+    # Student's interval is too short on the side of a long tail, which few runs have sampled.
     half = margin(z, layout.variance_ratio(z) if layout else 1)
-    return [max(theta - half, z.min()), min(theta + half, z.max())]
+    down, up = np.hypot(half, tuned.EXTREMES * np.array([theta - low, high - theta]) / n)
+    return [max(theta - down, low), min(theta + up, high)]
