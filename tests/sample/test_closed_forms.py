@@ -140,6 +140,12 @@ def test_an_effect_that_few_runs_show_stays_inside_the_interval():
     assert all(each.first_order_high[0, 1] > truth > 0.002 for each in results)
 
 
+def test_an_effect_too_fine_for_the_bins_stays_inside_the_interval():
+    x = np.random.default_rng(0).random((256, 2))
+    y = np.sin(20 * np.pi * x[:, 0]) + x[:, 1]
+    assert gosa.analyze(x, y, method="sample").first_order_high[0, 0] > 6 / 7
+
+
 def test_sample_beyond_the_runs_that_fit_its_curves():
     x = np.random.default_rng(0).exponential(size=(300_000, 2))
     check(gosa.analyze(x, x[:, 0] - x[:, 1], "quantile:0.95"), [0.7049, 0.0929], 0.005)

@@ -38,6 +38,7 @@ class Curve:
 
 def fit_curves(scorer: Scorer, z: Floats, ladder: Sequence[Bins], sloped: bool) -> list[Curve]:
     """Fit z, sorted by the input, once for each way of binning it."""
+    z = scorer.embed(z) if isinstance(scorer, Quadratic) else z  # once, since that can be slow
     return [_curve(scorer, z, bins, sloped and len(bins) > 1) for bins in ladder]
 
 
@@ -65,7 +66,9 @@ def jumps(scorer: Scorer, z: Floats, curve: Curve, parameters: float) -> Ints:
 
 
 def losses(scorer: Scorer, z: Floats, theta: Floats) -> Floats:
-    """(n,), (n, size) -> (n,): each run's loss at its own parameter."""
+    """(n,), (n, size) -> (n,): each run's loss at its own parameter. z may be embedded."""
+    if z.ndim == 2:
+        return np.einsum("nk,nk->n", gaps := z - theta, gaps)
     return scorer.loss(z[:, None], theta)[:, 0]
 
 
@@ -94,7 +97,7 @@ def _constants(scorer: Scorer, z: Floats, bins: Bins) -> tuple[Floats, Floats, F
     if isinstance(scorer, Pinball):
         both = bins.apply(partial(_quantiles, scorer.levels), z)
         return both[:, :-1], _total(scorer, z, bins, both[:, :-1]), both[:, -1]
-    values = _fit(scorer, z, bins)
+    values = bins.means(z) if isinstance(scorer, Quadratic) else _fit(scorer, z, bins)
     total = _total(scorer, z, bins, values)
     if isinstance(scorer, Quadratic):
         return values, total, total / (bins.counts - 1)

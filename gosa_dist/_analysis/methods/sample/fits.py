@@ -25,7 +25,8 @@ class Input:
         most = max(min(n / tuned.IN_BIN, tuned.FINEST * n**0.5), 2)
         sizes = [1] if category else 2 ** np.arange(int(np.log2(most)) + 1)
         ladder = [Bins.cut(x, size) for size in sizes if size < len(levels)]
-        if category or len(levels) <= 2 * sizes[-1]:
+        self.discrete = category or len(levels) <= 2 * sizes[-1]
+        if self.discrete:
             ladder.append(Bins.by_value(x))
         self.ladder = list({len(bins): bins for bins in ladder}.values())
 
