@@ -95,12 +95,15 @@ def independent(report):
     """First order, over all inputs."""
     met = True
     for n1, sampler in DESIGNS:
-        errors = {}
+        errors, large = {}, []
         for model in report.models:
             truth = report.kept(f"true_indices {model.name}", true_indices, model)
             runs = (model_runs(model, n1=n1, sampler=sampler, seed=s) for s in range(report.seeds))
-            errors[model.name] = _pooled(_first_order(runs, model.goals) - truth)
+            found = _first_order(runs, model.goals) - truth
+            errors[model.name] = _pooled(found)
+            large += list(((found[1] <= SLACK) & (found[2] >= -SLACK))[:, truth > 0.05].flat)
         met &= report.table(f"{n1:,} runs, {sampler}", errors, SLACK)
+        print(f"\nOf the indices above 0.05, {np.mean(large):.0%} are in their intervals.")
     return met
 
 

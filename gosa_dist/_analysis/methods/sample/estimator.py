@@ -1,5 +1,6 @@
 """The risk given each input: the runs' loss at a fitted curve, plus that fit's optimism."""
 
+import math
 from functools import cache
 
 import numpy as np
@@ -102,13 +103,11 @@ class _Sample:
         left = known.mean() + noise * fit.optimism[step] * (2 * fitted - 1) + fit.alias[step]
         left /= 1 + noise * fit.optimism[0] * fitted
         scatter = tuned.SCATTER * fit.optimism[step] * (noise / len(fit.curves[step].bins)) ** 0.5
-        below = np.linalg.norm([margin(influence, ratio), scatter, fit.alias[step]])
-        # Bias only lowers an index. Finer curves show it or, if there are none, the last step's gain.
+        below = math.hypot(margin(influence, ratio), scatter, fit.alias[step])
+        # Bias only lowers an index. Finer curves show it or, without them, the last step does.
         corrected = fit.risk + fit.optimism + 2 * fit.alias * (self.correlation is not None)
         unresolved = step == len(fit.curves) - 1 and not fit.input.discrete
         bias = max(corrected[step - unresolved] - corrected[step:].min(), 0)
         # So does an effect that only a few runs could show.
         unseen = tuned.UNSEEN * left * (overall**2).mean() / len(known)
-        return bounded(
-            round(1 - left, 12), float(below), float(np.linalg.norm([below, bias, unseen]))
-        )
+        return bounded(round(1 - left, 12), below, math.hypot(below, bias, unseen))

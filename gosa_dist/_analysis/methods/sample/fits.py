@@ -23,7 +23,7 @@ class Input:
         self.order = np.argsort(self.code(values), kind="stable")
         x, n = self.code(values[self.order]), len(values)
         most = max(min(n / tuned.IN_BIN, tuned.FINEST * n**0.5), 2)
-        sizes = [1] if category else 2 ** np.arange(int(np.log2(most)) + 1)
+        sizes = [1] if category else [2**k for k in range(int(most).bit_length())]
         ladder = [Bins.cut(x, size) for size in sizes if size < len(levels)]
         self.discrete = category or len(levels) <= 2 * sizes[-1]
         if self.discrete:
