@@ -12,6 +12,7 @@ import pytest
 import typer
 
 import gosa_dist as gosa
+from gosa_dist._analysis.diagnostics.wording import CODES
 from gosa_dist._cli.app import app
 from tests.support import ROOT, need
 from tests.support import gosa as command
@@ -72,6 +73,16 @@ def test_the_first_study_prints_what_its_page_shows(tmp_path):
     for name, values in shown.items():
         assert printed[name] == pytest.approx(values, abs=0.015)
     assert (tmp_path / "brake.html").exists() and (tmp_path / "bars.png").exists()
+
+
+def test_the_table_of_diagnostics_is_the_codes():
+    page = (ROOT / "docs/results.md").read_text()
+    table = re.findall(r"^\| `(\w+)` \| (note|warning|doubt)\b.*?\|(.*?)\|", page, re.M)
+    shown = {code: (severity, re.findall(r"\w+", figures)) for code, severity, figures in table}
+    assert shown == {
+        code: (severity, list(inspect.signature(words).parameters))
+        for code, (severity, words) in CODES.items()
+    }
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
