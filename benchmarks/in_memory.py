@@ -5,6 +5,7 @@ from itertools import combinations
 import dask.array as da
 import numpy as np
 
+from benchmarks.models import Model
 from gosa_dist._analysis import Conditional, Runs
 from gosa_dist._columns import Column
 from gosa_dist._study import Law, Points
@@ -17,6 +18,9 @@ class _Marginal:
         self.quantiles, self.d, self.k = quantiles, d, k
 
     def ppf(self, u):
+        if isinstance(model := getattr(self.quantiles, "__self__", None), Model):
+            # A model can spare the other columns.
+            return model.distributions[self.k].ppf(np.clip(u, 1e-12, 1 - 1e-12))
         cube = np.full((u.size, self.d), 0.5)
         cube[:, self.k] = u.ravel()
         return np.asarray(self.quantiles(cube), float)[:, self.k].reshape(u.shape)

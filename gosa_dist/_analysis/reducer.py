@@ -101,8 +101,6 @@ class Pool:
     """(run, component)."""
     held: Ints
     """The input that each run holds; -1 for a run of the sample."""
-    family: Ints
-    """A number that the runs of one conditioning point and subset have in common."""
 
     @property
     def done(self) -> Floats:
@@ -115,21 +113,19 @@ def pool(runs: Runs, found: Mapping[Subset, Block], scheduler: Any) -> Pool:
     d, components = len(runs.columns), int(np.prod(runs.y.shape[1:]))
     most = max(min(PILOT, _POOLED // (d + components)), _LEAST_SLAB)
     xs, ys, helds = [*compute(scheduler, runs.x[:most])], [runs.y[:most]], [-1]
-    families = [np.arange(len(xs[0]))]
     for subset, block in found.items():
         if len(subset) == 1:
             points = min(block.points, max(most // d // block.n2, _POOLED_POINTS))
             inners = min(max(most // d // points, 1), block.n2)
             at, inner = np.divmod(np.arange(points * inners), inners)
             xs.append(block.x(block.position, at, inner))
-            families.append(families[-1][-1] + 1 + at)
             ys.append(block.y[:points, :inners])
             helds.append(subset[0])
     (ys,) = compute(scheduler, ys)
     x, y = np.concatenate(xs), np.concatenate([each.reshape(-1, components) for each in ys])
     held = np.repeat(helds, list(map(len, xs)))
     ended = (held >= 0) | np.isfinite(y[:, 0]) | (not runs.pending)
-    return Pool(x[ended], y[ended], held[ended], np.concatenate(families)[ended])
+    return Pool(x[ended], y[ended], held[ended])
 
 
 def _outputs(inner: Conditional, position: int) -> Any:

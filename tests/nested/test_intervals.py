@@ -7,7 +7,7 @@ from scipy import stats
 import gosa_dist as gosa
 from benchmarks.in_memory import model_runs
 from benchmarks.models import Model
-from tests.nested.helpers import nested, normal_runs
+from tests.nested.helpers import nested, normal_runs, quietly
 
 
 @pytest.mark.filterwarnings("ignore:.*miss a rare event")
@@ -48,3 +48,36 @@ def test_a_rare_event_that_no_conditioning_point_has():
         result = nested(runs, "mean").sel(goal="mean", input="x1")
     assert result.group_index_low < 0.99 / 1.99 < result.group_index_high
     assert result.total_order_low < 1 / 1.99 < result.total_order_high
+
+
+@pytest.mark.parametrize("sampler", ["sobol", "random"])
+def test_intervals_hold_the_features_of_a_normal_sum(sampler):
+    law, design = stats.norm(0, 14**0.5), {"n1": 256, "points": 32, "n2": 16, "sampler": sampler}
+    goals, true = ["mean", "quantile:0.9", "exceedance:6"], [0, law.ppf(0.9), law.sf(6)]
+    results = [quietly(nested, normal_runs(seed=seed, **design), goals) for seed in range(12)]
+    estimate, low, high = (
+        np.array([result[f"feature{end}"] for result in results]) - true
+        for end in ("", "_low", "_high")
+    )
+    assert ((low <= estimate) & (estimate <= high)).all()
+    assert np.mean((low <= 0) & (high >= 0)) >= 0.9
+    assert ((high - low).mean(0) / 2 <= 6 * np.sqrt(np.mean(estimate**2, axis=0))).all()
+
+
+def test_a_quantile_with_two_runs_beyond_it_has_no_upper_end():
+    result = quietly(nested, normal_runs(n1=512, points=32, n2=16), "quantile:0.999")
+    assert result.feature_low < stats.norm.ppf(0.999, scale=14**0.5)
+    assert result.feature_high == np.inf
+
+
+@pytest.mark.filterwarnings("ignore::gosa_dist.GosaWarning")
+def test_intervals_hold_the_index_of_a_group_with_16_points():
+    """The points often miss the extreme values, at which knowing the group gains most."""
+    design = {"n1": 512, "points": 16, "n2": 32, "groups": [(1, 2)]}
+    chance, z = 0.1, stats.norm.ppf(0.1)
+    both = stats.multivariate_normal.cdf([z, z], cov=[[1, 13 / 14], [13 / 14, 1]])
+    true = [1 - 14**-0.5, (both - chance**2) / (chance * (1 - chance))]
+    goals = ["quantile:0.9", gosa.Exceedance(-z * 14**0.5)]
+    results = [nested(normal_runs(seed=seed, **design), goals).squeeze() for seed in range(15)]
+    held = [(each.group_index_low <= true) & (each.group_index_high >= true) for each in results]
+    assert np.mean(held) >= 0.9

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.stats import kstest, qmc
 
 from gosa_dist import InputError
-from gosa_dist._study.points import Points
+from gosa_dist._study.points import VERSION, Points
 
 SAMPLERS = ("sobol", "random")
 
@@ -30,7 +30,7 @@ def test_the_points_of_version_1_never_change(sampler, digest):
 
 def test_points_of_a_later_version_are_refused():
     with pytest.raises(InputError, match="Upgrade gosa-dist"):
-        Points.from_record(Points.new(2, "sobol", 0).record() | {"version": 2})
+        Points.from_record(Points.new(2, "sobol", 0).record() | {"version": VERSION + 1})
 
 
 def test_the_sample_fills_the_same_boxes_as_the_sobol_sequence_of_scipy():

@@ -32,6 +32,9 @@ def estimate(request: Request) -> list[Estimate]:
     found = blocks(request.runs, request.subsets, request.scheduler)
     y = request.runs.y if request.runs.y.ndim > 1 else request.runs.y[:, None]
     (head,) = request.compute(y[:PILOT])
+    for each in estimates:  # one more term, for the distance between the two estimates
+        for subset, risk in each.risks.items():
+            each.risks[subset] = replace(risk, joint=np.pad(risk.joint, [(0, 0), (0, 1)]))
     places = [(g, c) for g, each in enumerate(estimates) for c in each.features]
     scorers = [(request.goals[g].scorers[c], c) for g, c in places]
     fits = [(scorer, c, scorer.fit(scorer.prepare(head[:, c]))) for scorer, c in scorers if scorer]
@@ -47,8 +50,11 @@ def estimate(request: Request) -> list[Estimate]:
 def _replace(risk: Risk, c: int, overall: float, left: float) -> bool:
     """Put the paper's estimate in the place of that of `nested`, and say whether there is one."""
     finite = bool(overall > 0 and np.isfinite(left))
-    share, ends = left / overall if finite else np.nan, np.array([-risk.below[c], risk.above[c]])
-    risk.below[c] = risk.above[c] = np.abs(risk.share[c] + ends - share).max()
+    share = left / overall if finite else np.nan
+    # For any sum of risks, the margin is then at least that of `nested` plus the distance to it.
+    risk.below[c] = risk.above[c] = 2**0.5 * max(risk.below[c], risk.above[c])
+    risk.joint[c, -1] = share - risk.share[c]
+    risk.joint[c] *= 2**0.5
     risk.share[c] = share
     return finite
 

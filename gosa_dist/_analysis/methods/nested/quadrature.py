@@ -1,8 +1,8 @@
-"""Weights for the conditioning points, that make use of the inputs' known distributions.
+"""Calibration weights for the conditioning points (Deville and Särndal, 1992).
 
 A few dozen points miss an input's tails, and a plain mean over them is then far off. These
-weights integrate every quadratic spline of a held input exactly, and are otherwise as equal as
-they can be.
+weights integrate quadratic splines of each held input exactly, and are otherwise as equal as they
+can be. They need only the inputs' marginals, so they hold for dependent inputs too.
 """
 
 from collections.abc import Sequence
@@ -11,32 +11,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import BSpline
 
+from gosa_dist._analysis.methods.nested import tuned
 from gosa_dist._analysis.runs import Floats
-from gosa_dist._study import Law
 
-_NODES = 4096
-_PER_PIECE = (3, 6)  # points
-_MOST_PIECES = 48
-_MOST_NOISE = 3.0  # times the variance under equal weights
-
-
-@dataclass(frozen=True)
-class Marginal:
-    """An input's distribution, as weighted nodes."""
-
-    nodes: Floats
-    masses: Floats
-    ordered: bool
-    """False for a category."""
-
-
-def marginals(law: Law, ordered: Sequence[bool]) -> list[Marginal]:
-    """Return each input's nodes: even in probability, and ever closer in both tails."""
-    tail = 8 / _NODES * 0.8 ** np.arange(40, 0, -1)
-    half = np.concatenate([[0], tail, np.arange(8, _NODES // 2) / _NODES])
-    edges = np.concatenate([half, [0.5], 1 - half[::-1]])
-    middles, pairs = (edges[1:] + edges[:-1]) / 2, zip(law.marginals, ordered, strict=True)
-    return [Marginal(each.ppf(middles), np.diff(edges), flag) for each, flag in pairs]
+_MOST_SPLINES = 48  # set by time
+_HALF = np.concatenate([[0], 0.8 ** np.arange(40, 0, -1) / 512, np.arange(8, 2048) / 4096])
+_EDGES = np.concatenate([_HALF, [0.5], 1 - _HALF[::-1]])
+LEVELS, MASSES = (_EDGES[1:] + _EDGES[:-1]) / 2, np.diff(_EDGES)
+"""A midpoint rule on (0, 1), ever closer at both ends. An input's *nodes* are its quantiles."""
 
 
 @dataclass(frozen=True)
@@ -51,74 +33,44 @@ class Rule:
         """Return the rule for means over so many points each."""
         return cls(sizes / sizes.sum(), np.full((len(sizes), 1), len(sizes) ** -0.5))
 
-    def deviations(self, values: Floats) -> Floats:
-        """(..., point) -> by how much each point moves the weighted mean, if it is left out."""
+    def errors(self, values: Floats) -> Floats:
+        """(row, point) -> (row, batch): independent terms of the weighted mean's error.
+
+        A batch is a power of 2 of consecutive points, within which Sobol' errors partly cancel.
+        """
         residuals = values - values @ self.basis @ self.basis.T
-        free = 1 - (self.basis**2).sum(axis=1)
-        # The power 1/2 is unbiased if all points are equally noisy, and 1 is the jackknife.
-        residuals = residuals / np.maximum(free, 0.05) ** 0.75
-        # A point that is fitted exactly shows no error: take the worst that another shows.
-        worst = np.abs(residuals).reshape(-1, len(free)).sum(axis=0).argmax()
-        return self.weights * np.where(free < 0.01, residuals[..., worst, None], residuals)
+        leverages = np.minimum((self.basis**2).sum(axis=1), 0.95)
+        terms, n = self.weights * residuals / np.sqrt(1 - leverages), len(leverages)
+        step = 2 ** max((n // tuned.BATCHES).bit_length() - 1, 0)
+        batches = np.arange(n) // step % tuned.BATCHES
+        return np.array([np.bincount(batches, row, tuned.BATCHES) for row in terms])
 
 
-def rules(x: Floats, inputs: Sequence[Marginal]) -> list[Rule]:
-    """Return rules of several degrees of detail for the (point, input) values x."""
+def calibrated(x: Floats, nodes: Sequence[Floats], masses: Floats) -> Rule | None:
+    """Return the most detailed rule for the (point, input) values x that is not too noisy."""
     n, d = x.shape
-    columns = [np.concatenate([x[:, k], each.nodes]) for k, each in enumerate(inputs)]
-    counts = {min(n // (per * d), _MOST_PIECES // d + 1) - (d > 1) for per in _PER_PIECE}
-    found = []
-    for pieces in sorted(count for count in counts if count > 0):
-        # Splines go beyond the outermost points only as far as their noise allows.
-        tried = (_calibrate(columns, inputs, n, pieces, reach) for reach in (2.0, 0.5, 0.0))
-        if rule := next(filter(None, tried), None):
-            found.append(rule)
-    return found
+    count = min(n // tuned.PER_SPLINE, _MOST_SPLINES) // d
+    while count:
+        tables = [_splines(*pair, masses, count) for pair in zip(x.T, nodes, strict=True)]
+        at_points, means = (np.hstack(each) for each in zip(*tables, strict=True))
+        basis, sizes, axes = np.linalg.svd(at_points, full_matrices=False)
+        rank = int((sizes > 1e-7 * sizes[0]).sum())
+        weights = basis[:, :rank] @ (axes[:rank] @ means / sizes[:rank])
+        if n * weights @ weights <= tuned.NOISE:
+            return Rule(weights / weights.sum(), basis[:, :rank])
+        count //= 2
+    return None
 
 
-def unseen(x: Floats, inputs: Sequence[Marginal]) -> float:
-    """Return the probability of the categories that no point has."""
-    return sum(
-        each.masses[~np.isin(each.nodes, values)].sum()
-        for values, each in zip(x.T, inputs, strict=True)
-        if not each.ordered and 2 * len(np.unique(values)) <= len(values)
-    )
-
-
-def _calibrate(
-    columns: Sequence[Floats], inputs: Sequence[Marginal], n: int, pieces: int, reach: float
-) -> Rule | None:
-    """Return the rule, unless it is too noisy. A column holds n points, and then the nodes."""
-    at_points, means = [np.ones((n, 1))], [np.ones(1)]
-    for column, each in zip(columns, inputs, strict=True):
-        table = _splines(column, n, pieces, reach) if each.ordered else _levels(column, n, pieces)
-        at_points.append(table[:n])
-        means.append(each.masses @ table[n:])
-    basis, sizes, axes = np.linalg.svd(np.hstack(at_points), full_matrices=False)
-    rank = int((sizes > 1e-7 * sizes[0]).sum())
-    weights = basis[:, :rank] @ (axes[:rank] @ np.hstack(means) / sizes[:rank])
-    if n * (weights**2).sum() > _MOST_NOISE * weights.sum() ** 2:
-        return None
-    return Rule(weights / weights.sum(), basis[:, :rank])
-
-
-def _splines(column: Floats, n: int, pieces: int, reach: float) -> Floats:
-    """Return the (value, function) basis. It goes `reach` times the points' range beyond them."""
-    values = np.unique(column[:n])
+def _splines(x: Floats, nodes: Floats, masses: Floats, count: int) -> tuple[Floats, Floats]:
+    """Return (point, function) splines that span a constant and `count` more, and their means."""
+    values = np.unique(x)
     if len(values) == 1:
-        return np.empty((len(column), 0))
-    scaled = np.clip((column - values[0]) / (values[-1] - values[0]), -reach, 1 + reach)
-    degree = min(len(values) - 1, 2)
-    # An integer input with few values gets as many functions, so that each value has its own.
-    pieces = len(values) - degree if len(values) <= 2 * pieces else pieces
-    breaks = np.quantile(np.unique(scaled[:n]), np.linspace(0, 1, pieces + 1))
-    return BSpline(np.pad(breaks, degree, "edge"), np.eye(pieces + degree), degree)(scaled)
-
-
-def _levels(column: Floats, n: int, pieces: int) -> Floats:
-    """Return an indicator for each category. One that no point has counts as an average one."""
-    values = np.unique(column[:n])
-    if len(values) > 3 * pieces:
-        return np.empty((len(column), 0))
-    table = column[:, None] == values
-    return np.where(table.any(axis=1, keepdims=True), table, table[:n].mean(axis=0))
+        return np.ones((len(x), 1)), np.ones(1)
+    values, x, nodes = ((each - values[0]) / np.ptp(values) for each in (values, x, nodes))
+    # An integer or a category with few values gets a function for each.
+    size, degree = (len(values), 1) if len(values) <= 2 * count else (count + 1, min(count, 2))
+    breaks = np.quantile(values, np.linspace(0, 1, size - degree + 1))
+    knots, nodes = np.pad(breaks, degree, "edge"), nodes.clip(-tuned.REACH, 1 + tuned.REACH)
+    table = BSpline.design_matrix(np.concatenate([x, nodes]), knots, degree, extrapolate=True)
+    return table[: len(x)].toarray(), masses @ table[len(x) :]

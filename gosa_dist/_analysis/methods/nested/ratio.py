@@ -1,101 +1,73 @@
-"""From a subset's risks to its index and interval."""
-
-from collections.abc import Sequence
-from dataclasses import dataclass
+"""From mean losses to the share of the risk that a subset leaves, and to the feature's interval."""
 
 import numpy as np
 from scipy import special
 
-from gosa_dist._analysis.intervals import bounded
-from gosa_dist._analysis.methods.nested.outer import Risks
+from gosa_dist._analysis.methods.contract import Risk
+from gosa_dist._analysis.methods.nested import tuned
+from gosa_dist._analysis.methods.nested.plan import Means, Target
 from gosa_dist._analysis.runs import Floats
-from gosa_dist._contrasts import Undefined
-
-_WIDEST_SLOPE = 0.6  # a margin that covers about every slope from 0 to 1
+from gosa_dist._contrasts import Average, Pinball
 
 
-@dataclass(frozen=True)
-class Denominator:
-    """An estimate of the unconditional risk."""
+def share_left(own: Means, overall: Means, tail: float, largest: float) -> tuple[Risk, float]:
+    """Return one component's risk, and the share of the risk that the subset's points miss.
 
-    runs: int
-    value: float
-    deviations: Floats
-    """Independent contributions to its error."""
-
-    @classmethod
-    def pooled(cls, parts: Sequence["Denominator"]) -> "Denominator":
-        """Return the mean of independent estimates, weighted by their runs."""
-        runs = sum(part.runs for part in parts)
-        value = sum(part.runs / runs * part.value for part in parts)
-        return cls(runs, value, np.hstack([part.runs / runs * part.deviations for part in parts]))
-
-
-def closed_index(own: Risks, outside: Denominator, tail: float, unmet: float) -> Floats:
-    """Return the index and the ends of its 95% interval.
-
-    Other runs estimate the unconditional risk too. As far as they know better, both of the
-    subset's own risks move along the line on which their errors lie. So would they with the
-    `unmet` risk, that lies beyond every run.
+    The loss without the subset is a control variate, whose mean the `overall` runs know better.
+    `largest` is the largest loss among those runs.
     """
-    (risk, left), (d_risk, d_left) = own.means, own.deviations
-    gap, variance = risk - outside.value, d_risk @ d_risk
-    outside_variance = outside.deviations @ outside.deviations
-    slope, slope_margin = _slope(d_risk, d_left)
-    if (unexplained := gap**2 - 4 * (variance + outside_variance)) > 0:
-        # Runs that miss a rare event altogether cannot tell which inputs would bring it about.
-        blind = own.silent * unexplained / gap**2
-        slope += blind * (own.free - slope)
-        slope_margin = max(slope_margin, blind * max(own.free, 1 - own.free))
-    # Points that miss a tail also miss the variance that it brings. The gap gives that away.
-    variance = max(variance, gap**2 - outside_variance)
-    trust = variance / (variance + outside_variance) if variance > 0 else 0.0
-    risk, left = risk - trust * gap, left - slope * trust * gap
-    if not risk > 0:
-        raise Undefined("no conditional run has any loss")
-    ratio = left / risk
-    pull = trust * (slope - ratio)
-    deviations = np.concatenate([d_left - (ratio + pull) * d_risk, pull * outside.deviations])
-    # Where most points leave no loss, a few carry both risks, and the slope is a guess.
-    silent = own.silent if own.grouped else 0.0
-    guess = silent * gap * np.sqrt(max(ratio * (1 - ratio), 0))
-    margins = [_margin(deviations, own.freedom), slope_margin * trust * gap, own.doubt, guess]
-    half = float(np.linalg.norm(margins) / risk)
-    # One or two such points could have been missed: with much loss left, or with none.
-    missed, share = silent / (3 * own.points * tail), np.clip(ratio, 0, 1)
-    least, most = np.clip([slope - slope_margin, slope + slope_margin], 0, 1)
-    below = missed * (1 - share) + max(most - share, 0) * unmet / risk
-    above = missed * share + max(share - least, 0) * unmet / risk
-    index = bounded(1 - ratio, half + below, half + above)
-    if lack := lacking(own, outside):
-        # Knowing the subset may remove none of the risk that its runs lack, or all of it.
-        lack *= 1 + 2 * outside_variance**0.5 / abs(gap)
-        ends = 1 - (own.means[1] + np.array([lack, 0])) / (own.means[0] + lack)
-        index[1:] = np.clip([min(index[1], ends[0] - half), max(index[2], ends[1] + half)], 0, 1)
-    return index
+    risk, d_risk = overall.values[0], overall.errors[0] / overall.values[0]
+    (before, _, after, bias), (d_before, _, d_after, _) = own.values / risk, own.errors / risk
+    gap, variance = 1 - before, d_before @ d_before
+    slope = np.clip(d_before @ d_after / variance, 0, 1) if variance > 0 else 0.0
+    share = np.clip(after + slope * gap, 0, 1)
+    errors = d_after - slope * d_before - (share - slope) * d_risk
+    # One more run could be extreme. Where most points leave no loss, one more could carry it.
+    run = (slope - share) * tuned.EXTREME * largest / risk / overall.points
+    point = own.flat / (4 * own.points * tail)
+    down, up = max(point * share, -run), max(point * (1 - share), run)
+    terms, below, above = _margins(errors, own.freedom - 1, down, up)
+    # Risk that the points miss mostly lies at extreme values, and knowing those may remove it all.
+    # That it is all left is allowed for only as far as the gap is beyond chance.
+    gap, chance = max(gap, 0), tuned.CHANCE**2 * (variance + d_risk @ d_risk)
+    real = gap**2 / (gap**2 + chance) if gap else 0.0
+    most = real * (gap + 2 * np.linalg.norm(d_risk))
+    below, above = below + slope * max(gap, most), np.hypot(above, (1 - slope) * most)
+    below, above = np.sqrt(np.maximum(np.square([below, above]) - terms @ terms, 0))
+    return Risk(share, below, above, np.append(terms, bias)), float(real * gap)
 
 
-def lacking(own: Risks, outside: Denominator) -> float:
-    """Return the risk that other runs show and the subset's do not, beyond their own spread."""
-    gap = outside.value - own.means[0]
-    chance = 9 * own.deviations[0] @ own.deviations[0] + outside.deviations @ outside.deviations
-    return float(max(gap - chance / gap, 0)) if gap > 0 else 0.0
+def interval(target: Target, overall: Means, z: Floats, done: float) -> tuple[float, float] | None:
+    """Return the features at which the mean score may be 0: Woodruff's interval, for a quantile.
+
+    z holds the pool's finished runs, which are the share `done` of its runs.
+    """
+    scorer, scores = target.scorer, target.losses(z)[1]
+    if scorer.knots is not None or not isinstance(scorer, Pinball | Average):
+        return None
+    down, up = np.array([-scores.min(), scores.max()]) / len(z)
+    _, below, above = _margins(overall.errors[1] / done, overall.freedom, down, up)
+    shift = overall.values[1] / done - scores.mean()
+    ends = np.array([min(shift - below, 0), max(shift + above, 0)])
+    if isinstance(scorer, Pinball):
+        # The count of the pool's runs between theta and the true quantile is itself random.
+        ranks = (scorer.levels[0] + ends) * len(z) + np.array([-2, 2]) * abs(shift * len(z)) ** 0.5
+        at = np.clip([np.floor(ranks[0]), np.ceil(ranks[1])], 0, len(z) + 1).astype(int)
+        thetas = np.concatenate([[-np.inf], np.sort(z), [np.inf]])[at]
+    else:
+        thetas = target.theta + np.clip(ends, scores.min(), scores.max())
+    low, high = np.sort(scorer.feature(thetas[:, None]))
+    return float(low), float(high)
 
 
-def _slope(d_risk: Floats, d_left: Floats) -> tuple[float, float]:
-    """Return how much of an error in the first risk shows in the second, and its 95% margin."""
-    variance = d_risk @ d_risk
-    if not variance > 0:
-        return 0.0, 0.0
-    slope = float(np.clip(d_risk @ d_left / variance, 0, 1))
-    residuals, terms = d_left - slope * d_risk, 1 / ((d_risk**2 / variance) ** 2).sum()
-    return slope, min(2 * np.sqrt(residuals @ residuals / variance / terms), _WIDEST_SLOPE)
+def _margins(errors: Floats, freedom: int, down: float, up: float) -> tuple[Floats, float, float]:
+    """Return the errors' terms at 95%, and the margins below and above of a score interval.
 
-
-def _margin(deviations: Floats, freedom: float) -> float:
-    """Return Student's 95% margin. A variance that few terms carry is itself poorly known."""
-    total = deviations @ deviations
-    if not total > 0:
-        return 0.0
-    freedom = min(max(2 / ((deviations**2 / total) ** 2).sum(), 3), freedom)
-    return special.stdtrit(max(freedom, 1), 0.975) * total**0.5
+    As in Wilson's interval, the variance grows towards the side that a few large terms lie on.
+    Terms of the sizes `down` and `up` are allowed for, even if none is seen.
+    """
+    terms, variance = special.stdtrit(max(freedom, 1), 0.975) * errors, errors @ errors
+    skew = (errors**3).sum() / variance if variance > 0 else 0.0
+    shifts = 2 * np.maximum([-skew, skew], [down, up])
+    below, above = shifts + np.sqrt(terms @ terms + shifts**2)
+    return terms, below, above
