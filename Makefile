@@ -20,6 +20,7 @@ benchmarks: .venv/.test
 	$(BIN)/pip install --quiet -e '.[benchmarks]'
 	$(BIN)/python -m benchmarks.throughput
 	$(BIN)/python -m benchmarks.accuracy
+	$(BIN)/python -m benchmarks.few_runs
 
 .venv/.base: pyproject.toml
 	$(PYTHON) -m venv .venv

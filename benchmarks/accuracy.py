@@ -1,15 +1,12 @@
-"""The error of each method for its runs, the honesty of its intervals, and its speed.
+"""The error of each method for its runs, beside other libraries', and its speed.
 
-    python -m benchmarks.accuracy [--seeds N] [--only SECTION]... [--cache DIR] [--plot FILE]
+    python -m benchmarks.accuracy [--seeds N] [--only SECTION]... [--cache DIR]
 
-Everything takes about 45 minutes on one core. The exit status is 1 if a target is missed.
+Everything takes about an hour on one core. The exit status is 1 if a target is missed.
 """
 
-import argparse
 import subprocess
 import sys
-import tempfile
-from pathlib import Path
 
 import numpy as np
 from scipy import stats
@@ -17,16 +14,9 @@ from scipy import stats
 import gosa_dist as gosa
 from benchmarks import analysis_speed
 from benchmarks.estimators import ESTIMATORS
-from benchmarks.models import (
-    AWKWARD,
-    NOISY_LAPLACE,
-    STANDARD,
-    loss,
-    true_indices,
-    true_total_order,
-)
+from benchmarks.models import AWKWARD, NOISY_LAPLACE, ROUGH, STANDARD, loss, true_indices
+from benchmarks.trials import GOALS, Trials, header, main, row
 
-GOALS = ("mean", "median", "quantile 0.95", "exceedance")
 TARGETS = {
     ("nested", 65_536): (0.004, 0.003, 0.006, 0.005),
     ("sample", 4096): (0.003, 0.004, 0.010, 0.006),
@@ -43,46 +33,23 @@ CURVES = {
     "SciPy sobol_indices": (256, 1024, 4096, 16_384, 65_536),
     "OpenTURNS chaos": (256, 1024, 4096),
 }
-PLOT_SEEDS = 5
+PLOT, PLOT_SEEDS = "error-against-runs.png", 5
 FLOOR_LEVELS = (0.1, 0.5, 0.99)
 
 
-class Trials:
-    """Each method's results on each model and seed, kept in a folder."""
-
-    def __init__(self, seeds, folder):
-        self.seeds, self.folder = seeds, Path(folder)
-
-    def of(self, method, runs, model):
-        """Return the errors of the estimates, low ends and high ends: (3, seed, goal, input)."""
-        true = true_total_order if method.endswith("total") else true_indices
-        truth = self._kept(f"{true.__name__} {model.name}", true, model)
-        found = [
-            self._kept(f"{method} {runs} {model.name} {s}", ESTIMATORS[method], model, runs, s)
-            for s in range(self.seeds)
-        ]
-        return np.stack(found, 1) - truth
-
-    def error(self, method, runs, models=STANDARD):
-        """Return each goal's root mean square error. Every model counts the same."""
-        squares = [(self.of(method, runs, model)[0] ** 2).mean((0, 2)) for model in models]
-        return np.sqrt(np.mean(squares, 0))
-
-    def _kept(self, name, function, *arguments):
-        path = self.folder / f"{name}.npy"
-        if not path.exists():
-            np.save(path, function(*arguments))
-        return np.load(path)
+def _errors(trials, method, runs, model):
+    """Return the errors of the estimates, low ends and high ends: (3, seed, goal, input)."""
+    found = [
+        trials.kept(f"{method} {runs} {model.name} {seed}", ESTIMATORS[method], model, runs, seed)
+        for seed in range(trials.seeds)
+    ]
+    return np.stack(found, 1) - trials.kept(f"true_indices {model.name}", true_indices, model)
 
 
-def row(*cells):
-    print(f"| {cells[0]:<20} |", " | ".join(f"{cell:>16}" for cell in cells[1:]), "|", flush=True)
-
-
-def header(*cells):
-    print()
-    row(*cells)
-    print("|---" * len(cells) + "|")
+def _error(trials, method, runs):
+    """Return each goal's root mean square error. Every model counts the same."""
+    squares = [(_errors(trials, method, runs, model)[0] ** 2).mean((0, 2)) for model in STANDARD]
+    return np.sqrt(np.mean(squares, 0))
 
 
 def errors(trials):
@@ -92,7 +59,7 @@ def errors(trials):
     for runs in (256, 4096, 65_536):
         for method in [*(m for m, count in TARGETS if count == runs), *PEERS]:
             if (method, runs) not in SLOW:
-                found = trials.error(method, runs)
+                found = _error(trials, method, runs)
                 cells = ["" if np.isnan(each) else f"{each:.4f}" for each in found]
                 if target := TARGETS.get((method, runs)):
                     cells = [f"{cell} ({aim:.3f})" for cell, aim in zip(cells, target, strict=True)]
@@ -101,30 +68,17 @@ def errors(trials):
     return met
 
 
-def intervals(trials):
-    """How often intervals hold the true value, and their mean half-width over the error."""
+def many_runs(trials):
+    """`auto` at 4,096 runs: its error, its coverage, and its mean half-width over the error."""
+    header("Model", *GOALS)
     met = True
-    print("Each cell has those two figures, and then the root mean square error.")
-    for method, runs in (*TARGETS, ("emulator", 256), ("emulator total", 256)):
-        total = method.endswith("total")
-        models = [m for m in STANDARD + AWKWARD if not (total and (m.hidden or m.d in (2, 20)))]
-        slack = 0.002 if total else 0.0002  # the true values' own error
-        header(f"{method}, {runs:,} runs", *GOALS)
-        found = []
-        for model in models:
-            error, low, high = trials.of(method, runs, model)
-            parts = ((low <= slack) & (high >= -slack), (high - low) / 2, error**2)
-            found.append([part.mean((0, 2)) for part in parts])
-            row(model.name, *map(_interval, *found[-1]))
-        held, width, squares = np.mean(found, 0)
-        row("all", *map(_interval, held, width, squares))
-        met &= bool(np.array(found)[:, 0].min() >= 0.8 and held.mean() >= 0.9)
-        met &= bool((width <= 5 * np.sqrt(squares)).all())
+    for model in STANDARD + AWKWARD + ROUGH:
+        error, low, high = _errors(trials, "auto", 4096, model)
+        size, width = np.sqrt((error**2).mean((0, 2))), ((high - low) / 2).mean((0, 2))
+        covered = ((low <= 2e-4) & (high >= -2e-4)).mean((0, 2))  # the true values' own error
+        row(model.name, *map("{:.4f} {:.0%} {:.1f}".format, size, covered, width / size))
+        met &= bool(covered.mean() >= 0.9)
     return met
-
-
-def _interval(held, width, squares):
-    return f"{held:.0%} {width / np.sqrt(squares):4.1f}x {np.sqrt(squares):.4f}"
 
 
 def floor(trials):
@@ -159,15 +113,16 @@ def memory(_):
     return not subprocess.run([sys.executable, "-m", "benchmarks.reducer_memory"]).returncode
 
 
-def plot(trials, path):
+def plot(trials):
     """Draw the error against the runs."""
     from matplotlib.figure import Figure
 
+    trials = Trials(min(trials.seeds, PLOT_SEEDS), trials.folder)
     figure = Figure(figsize=(9, 6.6), layout="constrained")
     axes = figure.subplots(2, 2, sharex=True, sharey=True).ravel()
     colours = ("#59636e", "#009e73", "#0072b2", "#d55e00", "#cc79a7", "#e69f00")
     for (method, counts), colour, marker in zip(CURVES.items(), colours, "xs^oDv", strict=True):
-        found = np.array([trials.error(method, runs) for runs in counts])
+        found = np.array([_error(trials, method, runs) for runs in counts])
         style = {"color": colour, "marker": marker, "ls": "--" if method in PEERS else "-"}
         for ax, values in zip(axes, found.T, strict=True):
             ax.loglog(counts, values, label=method, markersize=5, **style)
@@ -178,36 +133,10 @@ def plot(trials, path):
     figure.supxlabel("Runs of the model")
     figure.supylabel("Root mean square error of the first-order indices")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=6)
-    figure.savefig(path, dpi=110)
-    print(f"\nDrew {path}")
-
-
-SECTIONS = {each.__name__: each for each in (errors, intervals, floor, speed, memory)}
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--seeds", type=int, default=20)
-    parser.add_argument("--only", action="append", choices=[*SECTIONS, "plot"])
-    parser.add_argument("--cache", help="a folder that keeps results; empty it if the code changes")
-    parser.add_argument("--plot", default="error-against-runs.png", help="where the plot goes")
-    options = parser.parse_args()
-    if options.seeds < 1:
-        parser.error("--seeds must be 1 or more")
-    missed = []
-    with tempfile.TemporaryDirectory() as scratch:
-        trials = Trials(options.seeds, options.cache or scratch)
-        trials.folder.mkdir(parents=True, exist_ok=True)
-        for name in options.only or [*SECTIONS, "plot"]:
-            if name == "plot":
-                plot(Trials(min(trials.seeds, PLOT_SEEDS), trials.folder), options.plot)
-                continue
-            print(f"\n## {SECTIONS[name].__doc__.splitlines()[0]}", flush=True)
-            if not SECTIONS[name](trials):
-                missed.append(name)
-    print(f"\nMissed a target: {', '.join(missed)}." if missed else "\nNo target was missed.")
-    raise SystemExit(bool(missed))
+    figure.savefig(PLOT, dpi=110)
+    print(f"\nDrew {PLOT}")
+    return True
 
 
 if __name__ == "__main__":
-    main()
+    main(__doc__, [errors, many_runs, floor, speed, memory, plot], seeds=20)

@@ -16,9 +16,9 @@ from gosa_dist import GosaWarning
 from gosa_dist._analysis import indices
 
 
-def own(method, model, runs, seed, kind="first_order"):
+def own(method, model, runs, seed):
     """One of this package's methods, on the design that docs/budget.md advises."""
-    design = {"n1": runs, "total": kind == "total_order"}
+    design = {"n1": runs}
     if method == "nested":
         n1 = min(runs // 4, 1024)
         design |= {"n1": n1, "n2": 64, "points": min((runs - n1) // (64 * model.d), n1)}
@@ -28,7 +28,7 @@ def own(method, model, runs, seed, kind="first_order"):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", GosaWarning)
         result = indices(model_runs(model, seed=seed, **design), model.goals, method=method)
-    return np.array([result[kind + end].values for end in ("", "_low", "_high")])
+    return np.array([result["first_order" + end].values for end in ("", "_low", "_high")])
 
 
 def scipy_sobol(model, runs, seed):
@@ -105,7 +105,6 @@ def _mean_only(model, first_order):
 
 ESTIMATORS = {
     **{name: partial(own, name) for name in ("auto", "emulator", "sample", "nested", "paper")},
-    "emulator total": partial(own, "emulator", kind="total_order"),
     "SciPy sobol_indices": scipy_sobol,
     "SALib sobol": salib_sobol,
     "SALib rbd_fast": salib_rbd_fast,

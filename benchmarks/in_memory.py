@@ -1,5 +1,6 @@
 """A campaign's runs without a store or a cluster, to judge the estimators quickly."""
 
+from functools import partial
 from itertools import combinations
 
 import dask.array as da
@@ -12,35 +13,38 @@ from gosa_dist._study import Law, Points
 
 
 class _Marginal:
-    """One column of a function that maps the unit cube to inputs, taken to be continuous."""
+    """A distribution given by its quantile function, and taken to be continuous."""
 
-    def __init__(self, quantiles, d, k):
-        self.quantiles, self.d, self.k = quantiles, d, k
-
-    def ppf(self, u):
-        if isinstance(model := getattr(self.quantiles, "__self__", None), Model):
-            # A model can spare the other columns.
-            return model.distributions[self.k].ppf(np.clip(u, 1e-12, 1 - 1e-12))
-        cube = np.full((u.size, self.d), 0.5)
-        cube[:, self.k] = u.ravel()
-        return np.asarray(self.quantiles(cube), float)[:, self.k].reshape(u.shape)
+    def __init__(self, ppf):
+        self.ppf = ppf
 
     def cell(self, u):
         return None
+
+
+def _column(quantiles, d, k, u):
+    cube = np.full((u.size, d), 0.5)
+    cube[:, k] = u.ravel()
+    return np.asarray(quantiles(cube), float)[:, k].reshape(u.shape)
 
 
 def make_runs(function, quantiles, d, *, n1, n2=0, points=None, seed=0, **design):
     """Return the `Runs` that a campaign with this design would store.
 
     `function` maps (n, d) inputs to (n,) or (n, component) outputs, with NaN for a failed run.
-    `quantiles` maps points of the unit cube to inputs. `design` may hold `sampler`, `total`,
-    `shapley`, `groups` (as positions), `kinds` (of the columns) and a copula's `correlation`.
+    `quantiles` maps points of the unit cube to inputs, or lists each input's quantile function.
+    `design` may hold `sampler`, `total`, `shapley`, `groups` (as positions), `kinds` (of the
+    columns) and a copula's `correlation`.
     """
     sampler, total = design.get("sampler", "sobol"), design.get("total", False)
     groups = tuple(map(tuple, design.get("groups", ())))
     kinds = design.get("kinds") or ["real"] * d
     cube = Points.new(d, sampler, seed)
-    law = Law([_Marginal(quantiles, d, k) for k in range(d)], design.get("correlation"))
+    columns = [partial(_column, quantiles, d, k) for k in range(d)]
+    law = Law(
+        list(map(_Marginal, columns if callable(quantiles) else quantiles)),
+        design.get("correlation"),
+    )
     x = law.sample(cube.sample(np.arange(n1)))
     y = np.asarray(function(x), float)
     others = [tuple(j for j in range(d) if j != k) for k in range(d)] if total else []
@@ -75,7 +79,8 @@ def model_runs(model, *, seed=0, **design):
     """Return `make_runs` for a model of benchmarks.models."""
     rng = np.random.default_rng([seed, 1])
     design.setdefault("correlation", getattr(model, "correlation", None))
-    return make_runs(lambda x: model.run(x, rng), model.quantiles, model.d, seed=seed, **design)
+    quantiles = [each.ppf for each in model.distributions[: model.d]]
+    return make_runs(lambda x: model.run(x, rng), quantiles, model.d, seed=seed, **design)
 
 
 def _conditional(function, inputs, subsets, points, n2):

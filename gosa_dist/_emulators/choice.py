@@ -64,8 +64,8 @@ class Stack:
         The (run, input) and (run, component) values.
     noisy
         For each component, whether every emulator leaves noise around its fit.
-    inexact
-        The best held-out error of a typical component, over that which counts as near exact.
+    near_exact
+        Whether the first emulator is so good that no other is needed.
     """
 
     def __init__(self, x: Floats, y: Floats, categories: np.ndarray, seed: int) -> None:
@@ -78,13 +78,11 @@ class Stack:
         self._runs = runs = Training(self._inputs.scale(x), z, categories, limits, seed)
         self._values = [_few_values(column) for column in y.T]
         self._limits = np.where(censored, [y.min(0), y.max(0)], limits)
-        self.emulators: list[Emulator] = []
-        for kind in EMULATORS:
-            if kind.supports(runs) and not any(map(self._near_exact, self.emulators)):
-                self.emulators.append(kind(runs))
+        first = EMULATORS[0](runs)
+        self.near_exact = bool((first.held_out - z).std(0).max() < tuned.NEAR_EXACT)
+        others = [kind for kind in EMULATORS[1:] if not self.near_exact and kind.supports(runs)]
+        self.emulators = [first, *(kind(runs) for kind in others)]
         self._held_out = np.array([each.held_out for each in self.emulators])
-        errors = (self._held_out.clip(*limits) - z).std(1).min(0)
-        self.inexact = float(np.median(errors)) / tuned.NEAR_EXACT
         fitted = np.array([at_points(each.on, runs.x[:1024])[0] for each in self.emulators])
         residuals = z[:1024] - fitted.clip(*limits)
         self.noisy = np.median(np.abs(residuals), axis=1).min(0) > tuned.NOISY
@@ -164,9 +162,6 @@ class Stack:
         weights = np.array([self.weights(c) for c in range(self.y.shape[1])])
         guess = np.einsum("ce,enc->nc", weights, self._held_out).clip(*self._runs.limits)
         return weights, Scatter(self._runs, self._runs.y - guess)
-
-    def _near_exact(self, emulator: Emulator) -> bool:
-        return bool((emulator.held_out - self._runs.y).std(0).max() < tuned.NEAR_EXACT)
 
     def _restore(self, z: Floats, component: int) -> Floats:
         """Return outputs in their units, and among the values that they can take."""

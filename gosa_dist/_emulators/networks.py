@@ -63,11 +63,11 @@ _SLOPES: dict[Activation, Callable[[Floats, Floats], Floats]] = {
 }
 
 
-class Ramps(Emulator):
-    """Networks of ramps, which follow kinks and go straight on beyond the runs."""
+class Steps(Emulator):
+    """Networks whose second layer levels off, which follow jumps and peaks."""
 
-    name = "ramp networks"
-    second: ClassVar[Any] = staticmethod(_ramp)
+    name = "step networks"
+    second: ClassVar[Any] = staticmethod(_step)
 
     @classmethod
     def supports(cls, runs: Training) -> bool:
@@ -140,11 +140,15 @@ class Ramps(Emulator):
         ]
 
 
-class Steps(Ramps):
-    """Networks whose second layer levels off, which follow jumps and peaks."""
+class Ramps(Steps):
+    """Networks of ramps, which follow kinks and go straight on beyond the runs."""
 
-    name = "step networks"
-    second = staticmethod(_step)
+    name = "ramp networks"
+    second = staticmethod(_ramp)
+
+    @classmethod
+    def supports(cls, runs: Training) -> bool:
+        return super().supports(runs) and runs.x.shape[1] <= tuned.NETWORK_BOTH
 
 
 def _labels(runs: Training) -> list[Floats]:

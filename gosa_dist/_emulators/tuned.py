@@ -23,6 +23,8 @@ NETWORK_STEPS = 96
 """Levenberg-Marquardt steps. Twice as many gain little, except on nearly exact fits."""
 NETWORK_FITTED = 1024
 """Runs that the networks are fitted to, with up to 12 inputs. Set by time."""
+NETWORK_BOTH = 24
+"""Inputs up to which both kinds of network are fitted. Set by time."""
 NETWORK_FIRST_NOISE = 0.03
 """The noise's variance at first. It then falls step by step, so broad shapes are fitted first."""
 NETWORK_PENALTY = 1.5
@@ -30,7 +32,7 @@ NETWORK_PENALTY = 1.5
 NETWORK_VARIANCE = 3.0
 """The largest prior variance of a weight, which keeps a jump from growing ever sharper."""
 
-NEAR_EXACT = 0.003
+NEAR_EXACT = 0.01
 """The held-out error, over the output's spread, under which no further emulator is fitted."""
 NOISY = 0.02
 """An output is noisy if no emulator fits its typical run closer than this share of its spread."""

@@ -19,6 +19,7 @@ from gosa_dist._emulators.base import Floats
 from gosa_dist._emulators.gp.warp import Warp
 
 _SCALE = 10  # divides the likelihood, to keep the search's first step short
+_CACHED = 2**13  # pairs worked on at once, so that they stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -109,6 +110,7 @@ class _Likelihood:
             _distance(column[first], column[second], category)
             for column, category in zip(x.T, categories, strict=True)
         ]
+        self.slopes = np.empty((2, len(self.distances), len(first)))
         self.y, self.shares = y, (y**2).sum(0) / (y**2).sum()
 
     def __call__(self, parameters: Floats) -> tuple[float, Floats]:
@@ -129,14 +131,17 @@ class _Likelihood:
         d, n = len(self.distances), len(y)
         weights, rates = special.expit(parameters[:d]), np.exp(parameters[d:-1])
         noise = np.exp(parameters[-1])
-        pairs, by_weight, by_rate = np.ones(len(self.distances[0])), [], []
-        for distance, weight, rate in zip(self.distances, weights, rates, strict=True):
-            r = distance * rate
-            decay = np.exp(-r)
-            factor = _factor(r, decay, weight)
-            pairs *= factor
-            by_weight.append(np.reciprocal(factor, out=factor))
-            by_rate.append((r + 1) * r * r * decay * factor)
+        pairs, (by_weight, by_rate) = np.ones(len(self.distances[0])), self.slopes
+        for start in range(0, len(pairs), _CACHED):
+            part = slice(start, start + _CACHED)
+            for k, distance in enumerate(self.distances):
+                r = distance[part] * rates[k]
+                decay = np.exp(-r)
+                factor = _factor(r, decay, weights[k])
+                pairs[part] *= factor
+                np.reciprocal(factor, out=factor)
+                by_weight[k, part] = 1 - factor
+                by_rate[k, part] = (r + 1) * r * r * decay * factor
         covariance = squareform(pairs)
         np.fill_diagonal(covariance, 1 + noise)
         root, failed = lapack.dpotrf(covariance, lower=True)
@@ -150,7 +155,7 @@ class _Likelihood:
         pairs *= squareform(pull, checks=False)
         gradient = np.concatenate(
             [
-                (1 - weights) * (pairs.sum() - np.array([pairs @ each for each in by_weight])),
+                (1 - weights) * np.array([pairs @ each for each in by_weight]),
                 -weights / 3 * np.array([pairs @ each for each in by_rate]),
                 [noise / 2 * np.trace(pull)],
             ]

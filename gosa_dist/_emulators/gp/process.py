@@ -5,6 +5,7 @@ the runs plus those errors under random signs: a wild bootstrap. To that it adds
 the fit smooths away, which makes it the posterior's draw where the errors are noise.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -26,6 +27,7 @@ from gosa_dist._emulators.gp.kernel import tune
 from gosa_dist._emulators.gp.warp import Warp
 
 _CACHED = 2**15  # numbers worked on at once, so that they stay in the processor's cache
+_KEPT = 2**18  # numbers in a product that is kept for the next grid
 
 
 class Process(Emulator):
@@ -43,7 +45,10 @@ class Process(Emulator):
         for n in (searched, int(tuned.PROCESS_FITTED * work)):
             self._fit(runs.x[:n], runs.y[:n], noise)
             # More runs make every prediction slower.
-            if n >= len(runs.x) or (self.held_out - runs.y[:n]).std(0).max() < tuned.NEAR_EXACT / 3:
+            if (
+                n >= len(runs.x)
+                or (self.held_out - runs.y[:n]).std(0).max() < tuned.NEAR_EXACT / 10
+            ):
                 break
         if len(others := runs.x[len(self._x) :]):
             self.held_out = np.vstack([self.held_out, at_points(self.on, others)[0]])
@@ -68,12 +73,15 @@ class Process(Emulator):
         tables = [self._kernel.factor(k, values, self._x[:, k]) for k, values in enumerate(nodes)]
         errors, known = self._errors[:, components].T, {0: self._weights[:, components].T}
 
+        products: dict[tuple[int, ...], _Products] = defaultdict(lambda: _Products(tables))
+
         def predict(at: Sequence[Ints], draws: Sequence[int]) -> Floats:
             for draw in set(draws) - set(known):
                 missed = self._spread[components, None] * self._smoothed[draw]
                 shift = errors * signs(n, self._seed)[draw] + missed
                 known[draw] = known[0] + shift @ self._inverse
-            sums = _sums(tables, at, np.concatenate([known[draw] for draw in draws]))
+            weights = np.concatenate([known[draw] for draw in draws])
+            sums = products[*draws, *grid_shape(at)].sums(at, weights)
             return self._restore(sums.reshape(len(draws), -1, *sums.shape[1:]) + centre)
 
         return predict
@@ -82,31 +90,50 @@ class Process(Emulator):
         return self._warp.undo(y) if self._warp else y
 
 
-def _sums(tables: Sequence[Floats], at: Sequence[Ints], weights: Floats) -> Floats:
-    """Return (weights, m, k), from each input's (node, run) factors of the covariance."""
-    (m, k), n = grid_shape(at), weights.shape[1]
-    pairs = list(zip(tables, at, strict=True))
-    by_row = [(table, each) for table, each in pairs if each.shape[1] == 1]
-    by_column = [(table, each) for table, each in pairs if each.shape[0] == 1 < each.shape[1]]
-    by_cell = [(table, each) for table, each in pairs if min(each.shape) > 1]
-    rows, columns = _product(by_row, m, n), _product(by_column, k, n)
-    if not by_cell:
-        return ((weights[:, None] * rows).reshape(-1, n) @ columns.T).reshape(-1, m, k)
-    sums = np.empty((len(weights), m, k))
-    for row in range(m):
-        cells = _product([(table, each[row]) for table, each in by_cell], k, n)
-        cells *= columns
-        sums[:, row] = (weights * rows[row]) @ cells.T
-    return sums
+class _Products:
+    """Covariances with the runs, as products of each input's (node, run) table of factors.
 
+    Successive grids differ in few inputs, so the last grid's products are kept and amended.
+    """
 
-def _product(factors: Sequence[tuple[Floats, Ints]], count: int, n: int) -> Floats:
-    product, step = np.ones((count, n)), max(_CACHED // n, 1)
-    for start in range(0, count, step):
-        block = product[start : start + step]
-        for table, at in factors:
-            block *= table.take(at.ravel()[start : start + step], axis=0)
-    return product
+    def __init__(self, tables: Sequence[Floats]) -> None:
+        self._tables = tables
+        self._last: dict[int, tuple[dict[int, Ints], Floats]] = {}
+
+    def sums(self, at: Sequence[Ints], weights: Floats) -> Floats:
+        """Return the (weights, m, k) weighted sums over the runs."""
+        (m, k), n = grid_shape(at), weights.shape[1]
+        sides = [2 if min(each.shape) > 1 else int(each.shape[1] > 1) for each in at]
+        by_row, by_column, by_cell = (
+            {j: each for j, each in enumerate(at) if sides[j] == side} for side in range(3)
+        )
+        rows, columns = self._amended(0, by_row, m), self._amended(1, by_column, k)
+        if not by_cell:
+            return ((weights[:, None] * rows).reshape(-1, n) @ columns.T).reshape(-1, m, k)
+        sums = np.empty((len(weights), m, k))
+        for row in range(m):
+            cells = self._apply(columns.copy(), {j: each[row] for j, each in by_cell.items()})
+            sums[:, row] = (weights * rows[row]) @ cells.T
+        return sums
+
+    def _amended(self, side: int, at: dict[int, Ints], count: int) -> Floats:
+        old, product = self._last.pop(side, ({}, None))
+        same = {j for j in old.keys() & at.keys() if np.array_equal(old[j], at[j])}
+        if product is None or 3 * len(same) <= 2 * len(old):
+            old, same, product = {}, set(), np.ones((count, self._tables[0].shape[1]))
+        self._apply(product, {j: old[j] for j in old.keys() - same}, np.divide)
+        self._apply(product, {j: at[j] for j in at.keys() - same})
+        if product.size <= _KEPT:
+            self._last[side] = at, product
+        return product
+
+    def _apply(self, product: Floats, at: dict[int, Ints], how: np.ufunc = np.multiply) -> Floats:
+        step = max(_CACHED // product.shape[1], 1)
+        for start in range(0, len(product), step):
+            block = product[start : start + step]
+            for j, each in at.items():
+                how(block, self._tables[j].take(each.ravel()[start : start + step], 0), out=block)
+        return product
 
 
 def _root(covariance: Floats, noise: float) -> Floats:

@@ -65,8 +65,8 @@ class Grids:
         return sum(len(block - {*subset}) for block in blocks if block & {*subset})
 
     def of(self, subset: Subset, m: int, k: int) -> Iterator[Grid]:
-        """Yield a subset's replicates."""
-        rng = np.random.default_rng([self._seed, len(subset), *subset])
+        """Yield a subset's replicates. All subsets have the same points, and share some error."""
+        rng = np.random.default_rng([self._seed, 0, 1])
         start = rng.random()
         points = zip(self._blocks(0, m, rng), self._inner(k, rng), strict=True)
         for replicate, (outer, inner) in enumerate(points):

@@ -91,10 +91,10 @@ class Integrator:
         if not size:
             return 1, max(_power(cells / max(d, 4)), target.inner, 512)
         # Integration need not be much more exact than the emulator is.
-        cells /= np.clip(self._stack.inexact, 1, 4) ** (1 if size == 1 else 0.5)
+        cells /= 1 if self._stack.near_exact else 4 if size == 1 else 2
         if size == 1:
-            m = 64 if cells >= 2**16 else 32 if cells > 2**12 else 16
-            return m, max(_power(cells / m), target.inner)
+            m = 64 if cells >= 2**16 else 32 if cells > 2**12 else 8
+            return m, max(_power(cells / m), target.inner, 256)
         k = max(target.inner, 64 if size >= d - 1 else 128)
         return max(_power(cells / k), 16), k
 
