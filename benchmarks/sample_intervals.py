@@ -2,7 +2,7 @@
 
     python -m benchmarks.sample_intervals [--seeds N] [--only SECTION]... [--cache DIR] [--tuning]
 
-It takes about 6 minutes on one core. The exit status is 1 if an interval holds the true value
+It takes about 7 minutes on one core. The exit status is 1 if an interval holds the true value
 less than 90% of the time, or if the typical half-width is over 3 times the error.
 """
 
@@ -67,7 +67,7 @@ class Report:
         rows = {}
         for name, (error, low, high) in errors.items():
             rms = np.sqrt(np.nanmean(error**2, 0))
-            width = np.mean(high - low, 0) / 2 / np.where(rms > 0, rms, np.nan)
+            width = np.mean(high - low, 0) / 2 / np.where(rms > 1e-12, rms, np.nan)
             rows[name] = np.array([((low <= slack) & (high >= -slack)).mean(0), width, rms])
         held, width, rms = np.stack(list(rows.values()), 1)
         summary = held.min(0), np.nanmedian(width, 0), np.sqrt((rms**2).mean(0))

@@ -123,6 +123,12 @@ def test_an_idle_input_borrows_nothing_from_an_aliased_one():
     assert result.first_order_low[0, 20:].max() < 2e-4
 
 
+def test_an_idle_input_borrows_no_interaction():
+    """At 4,096 Sobol' points, narrow bins of x7 tell about the tail, though no one input does."""
+    result = indices(model_runs(STANDARD[2], n1=4096), "quantile:0.95", method="sample")
+    assert result.first_order[0, 4:].max() < 0.01
+
+
 def test_sample_finds_a_jump():
     runs = make_runs(lambda u: 3 * (u[:, 0] > 0.7) + u[:, 1], lambda u: u, 2, n1=1024)
     step = 9 * 0.7 * 0.3

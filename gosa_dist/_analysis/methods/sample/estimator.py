@@ -98,16 +98,22 @@ class _Sample:
         """Return an index from each run's loss at a curve and at a constant, whose mean is 1."""
         influence, fitted = known - known.mean() * overall, len(fit.input.order) / len(known)
         ratio = self.layout.variance_ratio(influence)
-        noise = ratio if fitted == 1 else 1.0  # a random part of even points is not even
+        # The halving that checks this curve: the next or, if the bins ran out, the last.
+        check = step - (0 < step == len(fit.curves) - 1 and not fit.input.discrete)
+        noise = 1.0  # the share of the optimism that these points have
+        if fitted == 1 and self.layout.even:
+            after = min(check + 1, len(fit.curves) - 1)
+            gain = fit.risk[check] + fit.alias[check] - fit.risk[after] - fit.alias[after]
+            chance = fit.optimism[after] - fit.optimism[check]
+            noise = float(np.clip(tuned.COARSER * gain / max(chance, 1e-12), ratio, 1))
         # Optimism lowers the loss of the runs that made a fit, and raises that of the rest.
         left = known.mean() + noise * fit.optimism[step] * (2 * fitted - 1) + fit.alias[step]
         left /= 1 + noise * fit.optimism[0] * fitted
         scatter = tuned.SCATTER * fit.optimism[step] * (noise / len(fit.curves[step].bins)) ** 0.5
         below = math.hypot(margin(influence, ratio), scatter, fit.alias[step])
-        # Bias only lowers an index. Finer curves show it or, without them, the last step does.
+        # Bias only lowers an index. It shows in what halvings gain beyond chance.
         corrected = fit.risk + fit.optimism + 2 * fit.alias * (self.correlation is not None)
-        unresolved = step == len(fit.curves) - 1 and not fit.input.discrete
-        bias = max(corrected[step - unresolved] - corrected[step:].min(), 0)
+        bias = max(corrected[check] - corrected[step:].min(), 0)
         # So does an effect that only a few runs could show.
         unseen = tuned.UNSEEN * left * (overall**2).mean() / len(known)
         return bounded(round(1 - left, 12), below, math.hypot(below, bias, unseen))

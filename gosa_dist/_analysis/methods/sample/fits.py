@@ -51,13 +51,13 @@ class Fit:
                 break
         both = np.array([(curve.risk, curve.optimism) for curve in self.curves]).T
         self.risk, self.optimism = both / (self.curves[0].risk or 1)
-        self.alias = np.zeros(len(ladder))
-        """The part of the gain that is other inputs' effect."""
+        self.penalty, self.alias = np.full(len(ladder), tuned.PENALTY), np.zeros(len(ladder))
+        """`alias` is the part of the gain that is other inputs' effect."""
 
     @property
     def costs(self) -> Floats:
         """Mallows's Cp. The least belongs to the curve that would predict new runs best."""
-        return (self.risk + 2 * self.alias + tuned.PENALTY * self.optimism).round(9)
+        return (self.risk + 2 * self.alias + self.penalty * self.optimism).round(9)
 
     def effect(self) -> Floats:
         """Return a number for each run that follows the best curve, with its index as variance."""
@@ -77,6 +77,9 @@ def find_aliases(fits: Sequence[Fit], correlation: Floats | None) -> None:
     range, and so shows its effect. Between dependent inputs that is no error. If their
     `correlation` is not known, an input is taken to be dependent when its widest bins show it.
     """
+    for fit in fits:
+        # An interaction can be borrowed too. That is not measured, so fine bins must gain more.
+        fit.penalty = np.sqrt([len(curve.bins) for curve in fit.curves]).clip(2)
     effects = np.zeros((len(fits), len(fits[0].input.order)))
     total = effects.sum(0)
     for k in np.tile(np.argsort([fit.costs.min() for fit in fits], kind="stable"), 2):

@@ -9,12 +9,15 @@ IN_BIN = 8
 FINEST = 4
 """The most bins, over the root of the runs. Beyond it the optimism outgrows the sampling error."""
 PENALTY = 3.0
-"""Times its optimism that a curve must gain. Mallows's Cp has 2; 3 or 4 makes errors 4% less."""
+"""Times its optimism that a curve must gain on independent points. Mallows's Cp has 2, and
+3 or 4 makes errors 4% less."""
 JUMP = 8.0
 """Parameters' worth of chance that a jump must gain: about BIC's log n at a few thousand runs."""
 ALIAS = 1.5
 """Times the spread between bins on independent points, beyond which an effect is borrowed.
 By chance, that spread is so large in about 1 case of 10 with 16 bins, and 1 of 200 with 64."""
+COARSER = 0.4
+"""The noise of even points in a curve's bins, over that in bins half as wide. 0.3 to 0.6 do."""
 SCATTER = 5.0
 """The 95% margin of the optimism of one bin, over that optimism. A chi-square has 2.8, but
 bins are unequal, and the optimism is itself an estimate."""
