@@ -91,10 +91,11 @@ class _Sample:
             curve, parts = fit.curves[step], 1 + n * scorer.size // _NUMBERS
             pairs = zip(*(np.array_split(v, parts) for v in (z, fit.input.code(x))), strict=True)
             known = np.concatenate([losses(scorer, own, curve.at(at)) for own, at in pairs])
-            rows.append(self._index(fit, step, known / risk, overall / risk) * (np.ptp(x) > 0))
+            index = self._index(fit, step, known / risk, overall / risk, scorer.tail)
+            rows.append(index * (np.ptp(x) > 0))
         return rows
 
-    def _index(self, fit: Fit, step: int, known: Floats, overall: Floats) -> Floats:
+    def _index(self, fit: Fit, step: int, known: Floats, overall: Floats, tail: float) -> Floats:
         """Return an index from each run's loss at a curve and at a constant, whose mean is 1."""
         influence, fitted = known - known.mean() * overall, len(fit.input.order) / len(known)
         ratio = self.layout.variance_ratio(influence)
@@ -109,6 +110,8 @@ class _Sample:
         # Optimism lowers the loss of the runs that made a fit, and raises that of the rest.
         left = known.mean() + noise * fit.optimism[step] * (2 * fitted - 1) + fit.alias[step]
         left /= 1 + noise * fit.optimism[0] * fitted
+        if tail * len(known) < tuned.COUNTED:  # too few runs to show what even points gain
+            ratio = noise = 1.0
         scatter = tuned.SCATTER * fit.optimism[step] * (noise / len(fit.curves[step].bins)) ** 0.5
         below = math.hypot(margin(influence, ratio), scatter, fit.alias[step])
         # Bias only lowers an index. It shows in what halvings gain beyond chance.

@@ -28,5 +28,5 @@ FITTED = 2**17
 EXTREMES = 3.0
 """Further runs as extreme as any seen, which a mean's interval allows for: the rule of three."""
 COUNTED = 30
-"""Runs on either side of a value, from which the gain of even points in their count is used.
+"""Runs in a goal's tail, from which even points are given a narrower interval.
 It is the usual count for a normal approximation."""
