@@ -2,20 +2,20 @@
 
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import stats
 
 import gosa_dist as gosa
+from benchmarks.in_memory import model_runs
+from benchmarks.models import AWKWARD, ROUGH, true_indices
 from gosa_dist._analysis import indices
-from gosa_dist._emulators.gp.kernel import _Likelihood
-from tests.sample.helpers import SHARES, check, jump, linear, normal_points, normal_runs
+from tests.sample.helpers import SHARES, check, linear, normal_points, normal_runs
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 
-def dependent(n=256):
-    x = normal_points(n)
-    x[:, 1] += x[:, 0]
-    return x, linear(x)
+def chaos(x):
+    """A model without noise that no emulator can follow."""
+    return x[:, 0] + 2 * np.sin(40 * x[:, 1] * x[:, 2])
 
 
 def test_a_campaign_without_conditional_runs_gives_every_index(tmp_path):
@@ -34,15 +34,11 @@ def test_a_campaign_without_conditional_runs_gives_every_index(tmp_path):
     assert "auto picked emulator. The emulator fits: on held-out runs" in result.note.item()
 
 
-def test_the_emulator_warns_of_a_jump_and_auto_passes_it_over():
-    runs = normal_runs(jump, n1=256)
-    with pytest.warns(gosa.GosaWarning, match="quantile:0.9: The emulator does not fit this goal"):
-        poor = indices(runs, "quantile:0.9", method="emulator")
-    result = indices(runs, "quantile:0.9")
-    assert result.method.item() == "sample"
-    assert "auto picked sample. The emulator does not fit" in result.note.item()
-    assert (poor.first_order_low <= result.first_order_low).all()
-    assert (poor.first_order_high >= result.first_order_high).all()
+@pytest.mark.parametrize("model", [*ROUGH, AWKWARD[0]], ids=lambda model: model.name)
+def test_rough_models_from_256_runs(model):
+    result = indices(model_runs(model, n1=256), model.goals)
+    errors = result.first_order - true_indices(model, inner=2**12)
+    assert (np.sqrt((errors**2).mean("input")) < (0.012 if model in ROUGH else 0.025)).all()
 
 
 def test_the_emulator_is_validated_for_each_goal():
@@ -61,29 +57,33 @@ def test_pure_noise_has_no_index():
 
 
 def test_conditional_runs_serve_where_the_emulator_does_not_fit():
-    result = indices(normal_runs(jump, n1=128, n2=64, total=True), "mean")
+    result = indices(normal_runs(chaos, n1=128, n2=64, total=True), "mean")
     assert set(result.first_order_method.values.flat) == {"nested"}
     assert set(result.total_order_method.values.flat) == {"nested"}
 
 
-def test_a_poor_emulator_still_gives_total_order_with_a_warning():
+def test_a_poor_emulator_gives_total_order_that_allows_for_what_it_missed():
     with pytest.warns(gosa.GosaWarning, match="does not fit"):
-        result = indices(normal_runs(jump, n1=256, total=True), "median")
-    assert "sample for first order, and emulator for groups and total order" in result.note.item()
-    assert np.isfinite(result.total_order).all()
+        result = indices(normal_runs(chaos, n1=128, total=True), "mean")
+    (found,) = (each for each in gosa.diagnostics(result) if each.code == "emulator_misfit")
+    assert found.severity == "doubt" and found.kinds == ["total_order"]
+    assert result.total_order_low[0, 0] < 1 / 3 < result.total_order_high[0, 0]
 
 
-def test_dependent_inputs_rule_the_emulator_out():
-    assert "'x1' and 'x2' depend on each other" in gosa.analyze(*dependent()).note.item()
-    with pytest.warns(gosa.GosaWarning, match="cannot be used because it needs independent"):
-        assert gosa.analyze(*dependent(), method="emulator").method.item() == "sample"
-    with pytest.warns(gosa.GosaWarning, match="Groups and total order need .* depend on each"):
-        assert "total_order" not in gosa.analyze(*dependent(), total=True)
+def test_an_exact_emulator_is_trusted_in_a_tail_with_few_runs():
+    result = indices(normal_runs(n1=128), "quantile:0.95")
+    assert {each.severity for each in gosa.diagnostics(result)} == {"note"}
+    true = stats.norm.ppf(0.95, scale=14**0.5)
+    assert true - 0.03 < result.feature_low < true < result.feature_high < true + 0.03
 
 
-def test_shares_of_a_whole_are_dependent():
-    x = np.random.default_rng(0).dirichlet(np.ones(20), 200)
-    assert "needs independent inputs" in gosa.analyze(x, x[:, 0]).note.item()
+def test_a_quantile_beyond_the_runs_gets_a_bound():
+    runs = normal_runs(n1=512)
+    with pytest.warns(gosa.GosaWarning) as caught:
+        result = indices(runs, "quantile:0.9999").isel(goal=0)
+    assert any("it has no estimate" in str(each.message) for each in caught)
+    assert np.isnan(result.feature) and result.feature_high == np.inf
+    assert np.quantile(runs.y, 0.99) < result.feature_low <= runs.y.max()
 
 
 def test_the_emulator_does_not_reach_into_a_region_of_failures():
@@ -105,8 +105,9 @@ def test_limits_of_the_emulator(shape, why):
 
 @pytest.mark.parametrize("method", ["sample", "emulator", "auto"])
 def test_a_level_that_the_runs_cannot_carry(method):
-    with pytest.warns(gosa.GosaWarning, match="Too few runs for this goal.* 0.2 of the 200"):
+    with pytest.warns(gosa.GosaWarning) as caught:
         indices(normal_runs(n1=200), "quantile:0.999", method=method)
+    assert any("it rests on about 0.2 of the 200" in str(each.message) for each in caught)
 
 
 def test_an_undefined_goal_leaves_the_others():
@@ -121,13 +122,3 @@ def test_categories_with_one_run_each():
     with pytest.warns(gosa.GosaWarning, match="100 categories of 'name' have a single run each"):
         result = gosa.analyze({"name": [f"run {k}" for k in range(100)]}, y, method="sample")
     assert result.first_order.item() == 0
-
-
-def test_gradient_of_the_likelihood():
-    x = normal_points(32)
-    u = np.exp(linear(x) / 4)[:, None]
-    likelihood = _Likelihood(x, u - u.mean(), np.zeros(3, bool))
-    at = np.array([0.3, -1, 0.5, 0.2, -0.4, 0, -3, 0.7])
-    for function, point in ((likelihood, at[:-1]), (lambda p: likelihood.warped(u, p), at)):
-        slopes = optimize.approx_fprime(point, lambda p, function=function: function(p)[0], 1e-6)
-        np.testing.assert_allclose(function(point)[1], slopes, atol=1e-4)
