@@ -6,7 +6,6 @@ from itertools import combinations
 import dask.array as da
 import numpy as np
 
-from benchmarks.models import Model
 from gosa_dist._analysis import Conditional, Runs
 from gosa_dist._columns import Column
 from gosa_dist._study import Law, Points

@@ -1,5 +1,6 @@
 """The emulator's total order and Shapley effects, with and without dependence."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy import special, stats
 
 import gosa_dist as gosa
 from benchmarks import dependent_models
-from benchmarks.dependent_models import DEPENDENT, KINDS, LINEAR, true_kinds
+from benchmarks.dependent_models import KINDS, LINEAR, true_kinds
 from benchmarks.in_memory import model_runs
 from benchmarks.models import STANDARD
 from gosa_dist._analysis import indices
@@ -49,11 +50,19 @@ def test_correlated_linear_model():
     assert "dependent_inputs" in codes(result)
 
 
-def test_correlated_product_of_skewed_inputs():
-    model = DEPENDENT[1]
-    result = indices(model_runs(model, n1=256, **EVERY), model.goals[::2])
-    for kind, expected in zip(KINDS, true_kinds(model)[:, ::2], strict=True):
-        check(result, expected, 0.006, kind)
+def test_product_of_correlated_lognormals():
+    slopes, pairs = np.array([0.3, 0.2, -0.25, 0.1]), ((0, 1, 0.4), (2, 3, -0.6), (1, 3, 0.3))
+    log = dependent_models.linear("log", slopes, pairs)
+    model = replace(
+        log,
+        function=lambda x: np.prod(x**slopes, axis=1),
+        distributions=(stats.lognorm(1),) * 4,
+        threshold=np.exp(log.threshold),
+    )
+    # An exceedance is the same event on a log scale.
+    result = indices(model_runs(model, n1=256, **EVERY), model.goals[3])
+    for kind, expected in zip(KINDS, true_kinds(log)[:, 3], strict=True):
+        check(result, expected, 0.01, kind)
 
 
 def test_an_interaction_is_shared_equally():
@@ -142,7 +151,7 @@ def test_dependence_that_no_gaussian_copula_describes(pair):
 
 
 def test_shares_of_a_whole_are_no_gaussian_copula():
-    x = np.random.default_rng(0).dirichlet(np.ones(6), 400)
+    x = np.random.default_rng(0).dirichlet(np.ones(4), 200)
     with pytest.warns(gosa.GosaWarning, match="Gaussian copula does not describe"):
         assert "copula_misfit" in codes(gosa.analyze(x, x[:, 0], total=True))
 

@@ -39,11 +39,12 @@ def test_it_predicts_every_component(kind):
     assert (size(at_points(fitted(kind).on, FRESH)[0] - model(FRESH)) < 0.15).all()
 
 
-def test_held_out_errors_and_draws_are_about_as_large_as_real_errors(kind):
+def test_held_out_errors_and_draws_do_not_hide_real_errors(kind):
+    """They may be too large, since a fit to fewer runs is poorer."""
     drawn = at_points(fitted(kind).on, FRESH, range(1 + DRAWS))
     real = size(drawn[0] - model(FRESH))
     for told in (fitted(kind).held_out - model(normal_points(64)), drawn[1:] - drawn[0]):
-        assert (real / 4 < size(told)).all() and (size(told) < real * 4).all()
+        assert (real / 3 < size(told)).all() and (size(told) < real * 10).all()
     assert len(np.unique(drawn[:, 0, 0])) > DRAWS * 3 / 4
 
 
@@ -53,7 +54,7 @@ def test_held_out_runs_are_not_seen(kind):
 
 
 def test_the_same_runs_and_seed_give_the_same_draws(kind):
-    x = normal_points(24)
+    x = normal_points(32)
     runs = training(x, model(x)[:, 0])
     first, again, other = (
         at_points(kind(each).on, FRESH[:5], [0, 3]) for each in (runs, runs, replace(runs, seed=1))

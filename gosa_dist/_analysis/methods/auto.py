@@ -69,7 +69,9 @@ def _ranked(rivals: Sequence[Answer], kind: str) -> list[Answer]:
 
 def _checked(request: Request, emulated: Answer, sample: Answer) -> Answer:
     """Doubt an emulator that `sample` contradicts. Otherwise `sample` vouches for first order."""
-    if "first_order" not in emulated.indices:
+    # Under another law than that of the runs, the two have no reason to agree.
+    astray = any(each.code == "copula_misfit" for each in emulated.diagnostics)
+    if astray or "first_order" not in emulated.indices:
         return emulated
     own, other = (each.indices["first_order"].values for each in (emulated, sample))
     gaps = own[0] - other[0]

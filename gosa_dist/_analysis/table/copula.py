@@ -68,7 +68,7 @@ class Inferred:
         return self._fit(self.law.sample(u))
 
     def check(self) -> Diagnostic:
-        """Compare the runs with a long sample of the law: in pairs, and along its thinnest axis."""
+        """Compare the runs with a long sample of the law: in pairs, and along the thinnest axes."""
         if not self._dependent:
             return diagnose("independence_assumed")
         x, d = self._x[:_TESTED], self._x.shape[1]
@@ -84,9 +84,11 @@ class Inferred:
             freedom = max((shape[0] - 1) * (shape[1] - 1), 1)
             chances[j, k] = 1 if _chequered(*x.T[[j, k]]) else special.chdtrc(freedom, statistic)
         matrix = np.eye(d) if self.law.correlation is None else self.law.correlation
-        thinnest = _scores(both) @ np.linalg.eigh(matrix)[1][:, 0]
+        axes = [_scores(both) @ np.linalg.eigh(matrix)[1][:, 0], *_constraint(both, len(x))]
         worst, limit = min(chances, key=chances.__getitem__), _FALSE_ALARM / 2
-        along = stats.ks_2samp(thinnest[: len(x)], thinnest[len(x) :], method="asymp").pvalue
+        along = min(
+            stats.ks_2samp(*np.split(each, [len(x)]), method="asymp").pvalue for each in axes
+        )
         for pair, chance in ((worst, chances[worst] * len(chances)), ((), along)):
             if chance < limit:
                 names = [self._names[k] for k in pair]
@@ -123,6 +125,16 @@ def _sobol(d: int, n: int, rng: np.random.Generator) -> Floats:
 def _scores(x: Floats) -> Floats:
     """Return van der Waerden's normal scores."""
     return special.ndtri(stats.rankdata(x, axis=0) / (len(x) + 1))
+
+
+def _constraint(both: Floats, n: int) -> list[Floats]:
+    """Return a sum of inputs that the first n rows hold nearly fixed and the others do not, if any.
+
+    Shares of a whole have one, and their ranks hardly show it.
+    """
+    z = np.nan_to_num(stats.zscore(both[:, np.ptp(both[:n], axis=0) > 0]))
+    along = z @ np.linalg.eigh(np.cov(z[:n].T))[1][:, 0]
+    return [along] if n > 4 * z.shape[1] and along[:n].std() < along[n:].std() / 4 else []
 
 
 def _positive(matrix: Floats) -> Floats:
