@@ -12,20 +12,22 @@ import math
 import sys
 import tempfile
 import warnings
-from dataclasses import dataclass
 from itertools import combinations
 from pathlib import Path
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 from scipy.stats import qmc
 
+from benchmarks.dependent_models import DEPENDENT, Dependent
+from benchmarks.estimators import own
 from benchmarks.in_memory import model_runs
-from benchmarks.models import AWKWARD, ROUGH, STANDARD, Model, feature, loss, true_indices
+from benchmarks.models import AWKWARD, ROUGH, STANDARD, feature, loss, true_indices
 from benchmarks.tuning_models import TUNING
 from gosa_dist import GosaWarning
 from gosa_dist._analysis import indices
 
+MODELS = (*STANDARD, *AWKWARD, *ROUGH, *DEPENDENT[:3])
 DESIGN = {"n1": 1024, "n2": 64}
 SLACK = {
     "first_order": 0.0002,
@@ -35,31 +37,6 @@ SLACK = {
     "feature": 0,
 }
 """The true values' own error, by kind."""
-
-
-@dataclass(frozen=True, eq=False)
-class Dependent(Model):
-    """A model whose inputs' normal scores have a `correlation`."""
-
-    correlation: tuple = ()
-
-
-DEPENDENT = (
-    Dependent(
-        "correlated sum",
-        lambda x: x.sum(axis=1),
-        (stats.norm(), stats.norm(), stats.norm(0, 2)),
-        3.6,
-        correlation=((1, 0, 0), (0, 1, 0.5), (0, 0.5, 1)),
-    ),
-    Dependent(
-        "correlated load",
-        lambda x: x[:, 0] * np.sqrt(x[:, 1]) + np.sin(4 * x[:, 2]),
-        (stats.lognorm(0.4), stats.expon(), stats.uniform(), stats.norm()),
-        2.9,
-        correlation=((1, 0.6, -0.3, 0), (0.6, 1, 0, 0.5), (-0.3, 0, 1, 0), (0, 0.5, 0, 1)),
-    ),
-)
 
 
 def design(model):
@@ -73,7 +50,7 @@ def design(model):
     }
 
 
-def double_loop(model, subset, outer=2**11, inner=2**9):
+def double_loop(model, subset, outer, inner):
     """Yield (point, inner) outputs with the subset held, and the rest drawn given it."""
     width = len(model.distributions)
     order = [*subset, *(k for k in range(width) if k not in subset)]
@@ -82,7 +59,7 @@ def double_loop(model, subset, outer=2**11, inner=2**9):
     for k, some in enumerate(points):
         block = np.roll(qmc.Sobol(width, rng=2 + k).random(inner), len(subset), axis=1)
         if isinstance(model, Dependent):
-            root = np.linalg.cholesky(np.array(model.correlation)[np.ix_(order, order)])
+            root = np.linalg.cholesky(model.correlation[np.ix_(order, order)])
             z = np.where(held, special.ndtri(some)[:, None], special.ndtri(block)) @ root.T
             x = model.quantiles(special.ndtr(z[..., back]).reshape(-1, width))
         else:
@@ -103,8 +80,8 @@ def true_values(model):
 
     def left(subset):
         if (subset := tuple(sorted(subset))) not in shares:
-            sums = np.zeros((2, 4))
-            for y in double_loop(model, subset):
+            sums, sizes = np.zeros((2, 4)), (2**10, 2**12) if len(subset) == 1 else (2**11, 2**9)
+            for y in double_loop(model, subset, *sizes):
                 for g, goal in enumerate(model.goals):
                     thetas = features[g], feature(goal, y)[:, None]
                     sums[:, g] += [loss(goal, y, theta).mean() / 32 for theta in thetas]
@@ -165,7 +142,7 @@ def judge(kind, found):
 def main():
     """Print a table for each number of conditioning points."""
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--seeds", type=int, default=20)
+    parser.add_argument("--seeds", type=int, default=12)
     parser.add_argument("--points", type=int, action="append")
     parser.add_argument("--tuning", action="store_true", help="use the models that are tuned on")
     parser.add_argument("--cache", type=Path, default=Path(tempfile.gettempdir(), "gosa-truths"))
@@ -173,7 +150,7 @@ def main():
     for points in options.points or (16, 32, 64):
         print(f"\n{f'{points} points':16}" + "".join(f"{kind:>14}" for kind in SLACK))
         cells = {kind: [] for kind in SLACK}
-        for model in TUNING if options.tuning else (*STANDARD, *AWKWARD, *ROUGH, *DEPENDENT):
+        for model in TUNING if options.tuning else MODELS:
             found = errors(model, cached_truth(model, options.cache), points, options.seeds)
             row = {kind: judge(kind, each) for kind, each in found.items()}
             _print(model.name, row)
@@ -183,6 +160,18 @@ def main():
         ends = {kind: (np.min(each, 0)[0], np.max(each, 0)[1]) for kind, each in cells.items()}
         _print("worst", ends)
         worst = min(worst, *(coverage for coverage, _ in ends.values()))
+    if not options.points:
+        squares = [
+            (
+                own("nested", model, 2**16, seed)[0]
+                - cached_truth(model, options.cache)["first_order"]
+            )
+            ** 2
+            for model in (TUNING if options.tuning else STANDARD)
+            for seed in range(options.seeds)
+        ]
+        error = np.sqrt(np.mean([each.mean(axis=1) for each in squares], axis=0))
+        print("\nFirst order's error from 65,536 runs, by goal:", *(f"{e:.4f}" for e in error))
     return int(worst < 0.9)
 
 
