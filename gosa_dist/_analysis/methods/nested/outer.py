@@ -77,9 +77,8 @@ def _average(
         masses, rest = unreached(x[:, 0], subset[0], plan) if len(subset) == 1 else (MASSES, [])
         if better := calibrated(x, [plan.nodes[k] for k in subset], masses):
             rule, strata = better, rest
-    freedom = min(
-        len(sizes) - rule.basis.shape[1], tuned.BATCHES - 1, n2 - 1 if plan.shared else points
-    )
+    batches = min(tuned.BATCHES, n2) if plan.shared else tuned.BATCHES
+    freedom = min(len(sizes) - rule.basis.shape[1], batches - 1)
 
     def average(target: Target, parts: Sequence[_Scores]) -> Means:
         rows = np.hstack([part.rows for part in parts]) * (1 - sum(each.mass for each in strata))
@@ -92,7 +91,7 @@ def _average(
             values += rows.mean(axis=1)
             errors += Rule.plain(np.ones(len(pairs))).errors(rows[:, each.order])
         in_tail, flat = min(part.in_tail for part in parts), sum(part.flat for part in parts)
-        flat *= len(subset) > 1
+        flat *= len(subset) > 1  # a single input's strata show where its loss lies
         return Means(values, errors, points, n2, freedom, in_tail, flat / points)
 
     found: list[Means | Undefined] = []

@@ -1,4 +1,4 @@
-"""Calibration weights for the conditioning points (Deville and Särndal, 1992).
+"""Calibration weights for the conditioning points.
 
 A few dozen points miss an input's tails, and a plain mean over them is then far off. These
 weights integrate quadratic splines of each held input exactly, and are otherwise as equal as they

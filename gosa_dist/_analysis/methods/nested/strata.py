@@ -41,9 +41,7 @@ def unreached(held: Floats, k: int, plan: Plan) -> tuple[Floats, list[Stratum]]:
         if len(runs) >= tuned.STRATUM and 0 < masses[inside].sum() < masses.sum() / 2:
             runs = runs[: len(runs) // 2 * 2]
             pairs = runs[np.argsort(pool.x[runs, k], kind="stable")].reshape(-1, 2)
-            order = np.random.default_rng(0).permutation(len(pairs))
-            strata.append(
-                Stratum(masses[inside].sum(), pool.x[pairs[:, 0], k], pool.y[pairs], order)
-            )
+            mass, order = masses[inside].sum(), np.random.default_rng(0).permutation(len(pairs))
+            strata.append(Stratum(mass, pool.x[pairs[:, 0], k], pool.y[pairs], order))
             masses = np.where(inside, 0, masses)
     return masses / masses.sum(), strata
