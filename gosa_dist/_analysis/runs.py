@@ -38,6 +38,20 @@ class Conditional:
 
 
 @dataclass(frozen=True)
+class Extra:
+    """Runs that ended and do not follow the inputs' law, so that only emulators may use them."""
+
+    x: Floats
+    """(run, input): the reused runs, and then the placed ones in the order of their rounds."""
+    y: Floats
+    """(run[, component]), NaN where a run failed."""
+    reused: int = 0
+    """How many of the first rows are reused runs."""
+    pending: int = 0
+    """Placed runs not made yet."""
+
+
+@dataclass(frozen=True)
 class Runs:
     """One output of a campaign, or of a table of runs made elsewhere."""
 
@@ -64,6 +78,7 @@ class Runs:
     total: bool = False
     shapley: bool = False
     conditional: Conditional | None = None
+    extra: Extra | None = None
     possible: Mapping[int, Floats] = field(default_factory=dict)
     """By position, values that a discrete input can take: all of a category's."""
     seed: int = 0

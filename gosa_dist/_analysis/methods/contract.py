@@ -54,9 +54,18 @@ class Request:
     def sample(self) -> tuple[Floats, Floats]:
         """x (n, d) and y (n, component) of the sample's runs that are done, in memory."""
         x, y = self.compute(self.runs.x, self.runs.y)
-        y = y.reshape(len(y), -1)
+        y = y.reshape(len(y), int(np.prod(y.shape[1:])))
         done = is_done(y)
         return (x, y) if done.all() else (x[done], y[done])
+
+    @cached_property
+    def training(self) -> tuple[Floats, Floats]:
+        """The same with the placed and reused runs, for an emulator. They are no sample."""
+        x, y = self.sample
+        if not (extra := self.runs.extra):
+            return x, y
+        done = is_done(extra.y)
+        return np.vstack([x, extra.x[done]]), np.vstack([y, extra.y[done].reshape(-1, y.shape[1])])
 
     def compute(self, *graphs: Any) -> tuple[Any, ...]:
         """Compute Dask collections on this request's scheduler."""
