@@ -1,0 +1,207 @@
+"""A rare goal's limit state: the emulator around it, and a weighted sample of its failures.
+
+The output's sign is chosen so that the rare event, the *failure*, is a value at or over the limit.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtr, stdtrit
+
+from gosa_dist._contrasts import Contrast, Exceedance, Quantile
+from gosa_dist._emulators import DRAWS
+from gosa_dist._emulators.kriging import Kriging
+from gosa_dist._placement import sampling, tuned
+from gosa_dist._placement.space import Mask, Space, normals
+from gosa_dist._study.law import Floats
+
+STUDENT = float(stdtrit(DRAWS, 0.975))
+
+
+def may_be_rare(goal: Contrast) -> bool:
+    """Whether a goal is a far quantile, or a probability, of which only the runs can tell."""
+    if isinstance(goal, Quantile):
+        return min(goal.level, 1 - goal.level) < tuned.RARE
+    return isinstance(goal, Exceedance)
+
+
+def can_fit(y: Floats, d: int) -> bool:
+    """Whether (run,) outputs are enough for a limit state of d inputs, and vary."""
+    return len(y) >= max(12, d + 4) and bool(np.ptp(y) > 64 * np.spacing(np.abs(y).max()))
+
+
+@dataclass(frozen=True)
+class Tail:
+    """An importance sample around the failures."""
+
+    z: Floats
+    """(point, d)."""
+    weights: Floats
+    """(point,): their sum over a set is its probability."""
+    values: Floats
+    """(1 + DRAWS, point): the emulator's mean and draws."""
+    limits: Floats
+    """(1 + DRAWS,): the threshold, or each one's quantile."""
+
+    @cached_property
+    def fails(self) -> Mask:
+        return self.values >= self.limits[:, None]
+
+    def error(self, fails: Mask) -> float:
+        """Return the standard error of the probability of a set of the points."""
+        return float((self.weights * fails).std() * len(fails) ** 0.5)
+
+    def quantile(self, values: Floats, share: float) -> float:
+        """Return what (point,) values exceed with a probability of `share`."""
+        order = np.argsort(-values)
+        at = np.searchsorted(self.weights[order].cumsum(), share)
+        return float(values[order[min(at, len(order) - 1)]])
+
+
+class Limit:
+    """One goal on (run, d) inputs and (run,) finite outputs, the latest runs last.
+
+    Attributes
+    ----------
+    share
+        The probability beyond a quantile, or None if the goal is a probability.
+    opposite
+        Whether the goal's own event is the likely one, so that a failure is its absence.
+    failures
+        How many runs lie beyond the threshold.
+    """
+
+    def __init__(self, space: Space, x: Floats, y: Floats, goal: Contrast, seed: int) -> None:
+        self.space, self.seed, self.share, self.opposite = space, seed, None, False
+        threshold = goal.threshold if isinstance(goal, Exceedance) else None
+        if isinstance(goal, Quantile):
+            self.share = min(goal.level, 1 - goal.level)
+        self.rows = _fitted(y, threshold, isinstance(goal, Quantile) and goal.level > 0.5)
+        self._fit(x[self.rows], y[self.rows], threshold)
+        self.sign = -1.0 if isinstance(goal, Quantile) and goal.level < 0.5 else 1.0
+        bulk = self.mean(normals(2048, space.d, np.random.default_rng([seed, 3])))
+        self.median, self.threshold, self.rare = float(np.median(bulk)), np.inf, True
+        self.failures = 0
+        if threshold is not None:
+            below = getattr(goal, "below", False)
+            upper = y > threshold if below else y >= threshold
+            at = float(self.kriging.warp(self._scale(np.array(_between(y, upper, threshold)))))
+            likely = float((bulk >= at).mean())
+            self.sign = -1.0 if likely > 0.5 else 1.0
+            self.median, self.threshold = self.sign * self.median, self.sign * at
+            self.rare = min(likely, 1 - likely) < tuned.RARE
+            self.opposite = below == (self.sign > 0)
+            self.failures = int((upper == (self.sign > 0)).sum())
+        self.outputs = self.sign * self.kriging.t
+        # The likelihood's variance suits the average run. It must also suit those near the limit.
+        errors, sizes = self.kriging.held_out()
+        near = np.argsort(np.abs(self.outputs - min(self.threshold, self.outputs.max())))
+        self.kriging.variance *= max(((errors / sizes)[near[: len(near) // 3]] ** 2).mean(), 1)
+
+    def _fit(self, x: Floats, y: Floats, threshold: float | None) -> None:
+        """Fit sums of the inputs, and products of them, and keep the likelier."""
+        signs = np.sign(np.append(y, y[0] if threshold is None else threshold))
+        logs = float(signs[0]) if (signs == signs[0]).all() else 0.0
+        best = -np.inf
+        for by_score, tried in dict.fromkeys([(False, 0.0), (bool(self.space.skewed.any()), logs)]):
+            self._logs = tried
+            points = self.space.coordinates(x, by_score)
+            fit = Kriging(points, self._scale(y), self.space.owners, self.seed)
+            evidence = fit.evidence - (np.log(np.abs(y)).sum() if self._logs else 0)
+            if evidence > best:
+                best, chosen = evidence, (fit, by_score, self._logs)
+        self.kriging, self._by_score, self._logs = chosen
+
+    def _scale(self, y: Floats) -> Floats:
+        return self._logs * np.log(np.abs(y)) if self._logs else y
+
+    def restore(self, values: Floats) -> Floats:
+        """Return the emulator's values in the output's units."""
+        y = self.kriging.restore(self.sign * values)
+        return self._logs * np.exp((self._logs * y).clip(max=700)) if self._logs else y
+
+    def points(self, x: Floats) -> Floats:
+        """Return the emulator's coordinates of (n, d) inputs."""
+        return self.space.coordinates(x, self._by_score)
+
+    def at(self, z: Floats) -> Floats:
+        """Return those of (n, d) independent normals."""
+        return self.points(self.space.values(self.space.scores(z)))
+
+    def mean(self, z: Floats) -> Floats:
+        return self.sign * self.kriging.mean(self.at(z))
+
+    def moments(self, points: Floats) -> tuple[Floats, Floats]:
+        mean, std = self.kriging.moments(points)
+        return self.sign * mean, std
+
+    def highest(self, z: Floats) -> Floats:
+        """Return the most that the output plausibly is."""
+        mean, std = self.moments(self.at(z))
+        return mean + tuned.PLAUSIBLE * np.hypot(std, self.kriging.noise)
+
+    def draws(self, scores: Floats) -> Floats:
+        """(n, d) joint scores -> (1 + DRAWS, n)."""
+        return self.sign * self.kriging.draws(self.points(self.space.values(scores)))
+
+    def tail(self, count: int) -> Tail:
+        """Return `count` points around where the emulator fails, and where it plausibly does."""
+        rng, d = np.random.default_rng([self.seed, 4]), self.space.d
+        failing, _ = sampling.top(self.mean, d, rng, self.threshold, self.share or tuned.LEAST)
+        limit = self.mean(failing).min() if self.share else self.threshold
+        plausible, _ = sampling.top(self.highest, d, rng, limit, tuned.LEAST)
+        z, weights = sampling.importance([failing, plausible], count, rng)
+        tail = Tail(z, weights, self.draws(self.space.scores(z)), np.full(1 + DRAWS, limit))
+        if self.share:
+            tail.limits[:] = [tail.quantile(values, self.share) for values in tail.values]
+        return tail
+
+    def near(self, tail: Tail) -> float:
+        """Return how far from the limit a value is still near it."""
+        return tuned.NEAR * abs(float(tail.limits[0]) - self.median)
+
+    def interval(self, tail: Tail) -> Floats:
+        """Return the probability of failure, or the quantile as a value, and its 95% interval."""
+        error = tail.error(tail.fails[0])
+        if self.share:
+            shares = self.share + np.array([2, -2]) * min(error, self.share / 2.1)
+            sampled = np.ptp([tail.quantile(tail.values[0], share) for share in shares]) / 2
+            return tail.limits[0] + np.array([0, -1, 1]) * _margin(tail.limits, sampled)
+        p = np.maximum(tail.fails @ tail.weights, tuned.LEAST / 10)
+        ends = p[0] * np.exp(np.array([0, -1, 1]) * _margin(np.log(p), 2 * error / p[0]))
+        # Where the mean hardly fails, a margin in logarithms is far wider than any draw.
+        ends[2] = min(ends[2], 2 * p.max() + 2 * error)
+        ends[2] *= max(self.with_noise(tail) / p[0], 1)
+        return ends.clip(max=1)
+
+    def with_noise(self, tail: Tail) -> float:
+        """Return the probability of failure if the scatter around the fit is the model's noise."""
+        return float(ndtr((tail.values[0] - tail.limits[0]) / self.kriging.noise) @ tail.weights)
+
+    def feature(self, ends: Floats) -> Floats:
+        """Return an `interval` as the goal's own feature, with the lower end first."""
+        found = self.restore(ends) if self.share else 1 - ends if self.opposite else ends
+        return np.array([found[0], *np.sort(found[1:])])
+
+
+def _margin(drawn: Floats, sampled: float) -> float:
+    return float(np.hypot(STUDENT * np.sqrt(((drawn[1:] - drawn[0]) ** 2).mean()), sampled))
+
+
+def _fitted(y: Floats, threshold: float | None, upper: bool) -> np.ndarray:
+    """Return the runs to fit, in order: of too many, those next to the limit and a spread."""
+    if len(y) <= tuned.FITTED:
+        return np.arange(len(y))
+    order = np.argsort((-y if upper else y) if threshold is None else np.abs(y - threshold))
+    nearest, others = np.split(order, [tuned.FITTED // 2])
+    spread = np.linspace(0, len(others) - 1, tuned.FITTED // 2).astype(int)
+    return np.sort(np.append(nearest, others[spread]))
+
+
+def _between(y: Floats, upper: Mask, threshold: float) -> float:
+    """Return a threshold that parts the same runs, and is none of a stepped output's values."""
+    stepped = (y == threshold).sum() > 1 or len(np.unique(y)) < len(y) / 2
+    if stepped and upper.any() and not upper.all():
+        return float(y[upper].min() + y[~upper].max()) / 2
+    return threshold
