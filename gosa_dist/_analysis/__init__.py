@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from gosa_dist._analysis.conditional import features as features
     from gosa_dist._analysis.dispatch import indices as indices
     from gosa_dist._analysis.runs import Conditional as Conditional
+    from gosa_dist._analysis.runs import Extra as Extra
     from gosa_dist._analysis.runs import Runs as Runs
     from gosa_dist._analysis.table.reading import runs_from_table as runs_from_table
 
@@ -17,6 +18,7 @@ _HOMES = {
     "features": "conditional",
     "indices": "dispatch",
     "Conditional": "runs",
+    "Extra": "runs",
     "Runs": "runs",
     "runs_from_table": "table.reading",
 }

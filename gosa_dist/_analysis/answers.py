@@ -51,8 +51,10 @@ def answers(method: str, request: Request, wanted: Sequence[str] = ()) -> list[A
     return found
 
 
-def complete_features(answer: Answer, goal: Goal, y: Floats) -> None:
+def complete_features(answer: Answer, goal: Goal, y: Floats, fitted: int) -> None:
     """Fill in from the (n, component) sample what the method gave no feature or interval for.
+
+    `fitted` counts the runs that the emulator has.
 
     A quantile beyond which no run is expected gets a bound and no estimate: an emulator cannot be
     checked there, and the most extreme run would read as a margin that does not exist.
@@ -63,8 +65,12 @@ def complete_features(answer: Answer, goal: Goal, y: Floats) -> None:
             continue
         own = answer.features.get(c)
         runs = own.runs if own and answer.method in methods.CONDITIONAL else len(y)
+        runs = fitted if own and answer.method == "emulator" else runs
         beyond = isinstance(scorer, Pinball) and scorer.knots is None and scorer.tail * runs < 1
-        if own is None or beyond:
+        if len(y) < 2 and (own is None or beyond):
+            unknown = own or Feature(np.full(scorer.size, np.nan), np.nan, 0)
+            answer.features[c] = replace(unknown, interval=(-np.inf, np.inf), supported=False)
+        elif own is None or beyond:
             answer.features[c] = replace(feature(scorer, y[:, c]), supported=not beyond)
         elif own.interval is None and scorer.knots is None:
             ends = [float(scorer.feature(own.theta)), *(feature(scorer, y[:, c]).interval or ())]
@@ -75,9 +81,9 @@ def complete_features(answer: Answer, goal: Goal, y: Floats) -> None:
         figures = (
             {"side": "least", "bound": low} if high == np.inf else {"side": "most", "bound": high}
         )
-        figures |= {"runs": len(y), "needed": math.ceil(math.log(0.025) / math.log1p(-scorer.tail))}
+        figures |= {"runs": fitted, "needed": math.ceil(math.log(0.025) / math.log1p(-scorer.tail))}
         figures |= {
-            "in_tail": scorer.tail * len(y),
+            "in_tail": scorer.tail * fitted,
             "count": len(unsupported),
             "components": len(goal.scorers),
         }

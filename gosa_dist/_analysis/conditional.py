@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,7 @@ def features(
     """
     contrast = parse_goal(goal)
     check_method(method, runs)
+    runs = replace(runs, extra=None)
     if method not in CONDITIONAL:
         inner = runs.conditional if method == "auto" else None
         method = "nested" if inner and not inner.pending.any() else "sample"

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -12,13 +13,15 @@ from gosa_dist._analysis.answers import Answer, answers, complete_features
 from gosa_dist._analysis.diagnostics import Diagnostic, diagnose
 from gosa_dist._analysis.diagnostics.cautions import unseen_values
 from gosa_dist._analysis.diagnostics.designs import dependent_inputs, no_sample
-from gosa_dist._analysis.diagnostics.gaps import check_gaps
+from gosa_dist._analysis.diagnostics.gaps import check_gaps, count
 from gosa_dist._analysis.diagnostics.repeats import without_repeats
+from gosa_dist._analysis.diagnostics.wording import emulator_limit
 from gosa_dist._analysis.goals import parse_goals, prepare_goals
 from gosa_dist._analysis.methods import CONDITIONAL, METHODS, auto
 from gosa_dist._analysis.methods.contract import Goal, Request
+from gosa_dist._analysis.methods.emulated.estimator import predicted_sample
 from gosa_dist._analysis.result import to_dataset
-from gosa_dist._analysis.runs import Runs
+from gosa_dist._analysis.runs import Runs, is_done
 from gosa_dist._contrasts import Contrast
 from gosa_dist._emulators import obstacle
 from gosa_dist._errors import GosaError, GosaWarning, InputError, suggest
@@ -38,17 +41,21 @@ def indices(
     check_method(method, runs)
     if seed is not None and not (isinstance(seed, Integral) and seed >= 0):
         raise InputError(f"A seed must be a whole number from 0 up, not {seed!r}.")
-    shared = check_gaps(runs, method, allow_failed) + no_sample(runs)
+    runs, about_extra = _with_usable_extra(runs, method)
+    shared = about_extra + check_gaps(runs, method, allow_failed) + no_sample(runs)
     runs, repeats = without_repeats(runs)
     shared += repeats + unseen_values(runs, scheduler) + dependent_inputs(runs)
-    prepared, y = prepare_goals(runs, contrasts, method in CONDITIONAL, scheduler)
     wanted, seed = kinds.wanted(runs), int(runs.seed if seed is None else seed)
     subsets, chains = kinds.subsets(wanted, runs), kinds.sampled(wanted, runs)
-    request = Request(runs, prepared, subsets, seed, scheduler, chains)
+    request = Request(runs, (), subsets, seed, scheduler, chains)
+    predicted = predicted_sample(request) if runs.extra else None
+    prepared, y = prepare_goals(runs, contrasts, method in CONDITIONAL, scheduler, predicted)
+    request = replace(request, goals=prepared)
     found = _answers(request, method, obstacle(len(y), len(runs.columns)))
     _warn("", shared)
     for goal, answer in zip(prepared, found, strict=True):
-        complete_features(answer, goal, y)
+        real = (request.sample[1], len(request.training[1])) if runs.extra else (y, len(y))
+        complete_features(answer, goal, *real)
         own = _merged([*goal.undefined, *answer.diagnostics, *_choices(goal)])
         _warn(f"{runs.output}, {goal.contrast.label}: ", own)
         answer.diagnostics = [each.replace(goal=goal.contrast.label) for each in own + shared]
@@ -64,6 +71,23 @@ def check_method(method: str, runs: Runs) -> None:
             f'The method "{method}" needs conditional runs, and there are none (n2 = 0). '
             'Use the method "auto", or add them to a campaign with `gosa extend --n2`.'
         )
+
+
+def _with_usable_extra(runs: Runs, method: str) -> tuple[Runs, list[Diagnostic]]:
+    """Return the runs with `extra` only if an emulator will be fitted to it, and a note of that."""
+    if not (extra := runs.extra):
+        return runs, []
+    done, sample = is_done(extra.y), count(runs, False)
+    limit = obstacle(sample.done + int(done.sum()), len(runs.columns))
+    used = bool(done.any() and method in ("auto", "emulator") and not limit)
+    if not (used or sample.pending) and sample.done < 2:
+        why = f"there is none because {emulator_limit(limit)}" if limit else 'use the method "auto"'
+        raise GosaError(f"Without a sample (n1), only the emulator can give indices: {why}.")
+    counts = {"placed": done[extra.reused :].sum(), "reused": done[: extra.reused].sum()}
+    found = [diagnose("extra_runs", **counts, used=used)] * bool(done.any())
+    if not used and extra.pending and method in ("auto", "emulator"):
+        found.append(diagnose("pending_runs", pending=extra.pending))
+    return runs if used else replace(runs, extra=None), found
 
 
 def _answers(request: Request, method: str, limit: dict[str, int]) -> list[Answer]:

@@ -30,25 +30,32 @@ def parse_goals(goals: str | Contrast | Iterable[str | Contrast]) -> list[Contra
 
 
 def prepare_goals(
-    runs: Runs, contrasts: Sequence[Contrast], nested: bool, scheduler: Any
+    runs: Runs,
+    contrasts: Sequence[Contrast],
+    nested: bool,
+    scheduler: Any,
+    predicted: Floats | None = None,
 ) -> tuple[tuple[Goal, ...], Floats]:
     """Return the goals, and the (n, component) runs of the sample that made their scorers.
 
     For a `nested` method that is only the start of a long sample, and conditional runs stand in
-    where the sample is too short to show any risk.
+    where the sample is too short to show any risk. With placed or reused runs, the emulator's
+    `predicted` sample of the law stands in for it.
     """
+    if predicted is not None:
+        return tuple(_emulated_goal(runs, each, predicted) for each in contrasts), predicted
     (y,) = compute(scheduler, runs.y[:PILOT] if nested else runs.y)
     y = np.asarray(y, float).reshape(len(y), -1)
     y = y[is_done(y)]
     if len(y) < 2:
         raise GosaError(f"Indices need at least 2 runs with a finite {runs.output!r}.")
-    tried = [[_scorer(contrast, column) for column in y.T] for contrast in contrasts]
+    tried = [[scorer_of(contrast, column) for column in y.T] for contrast in contrasts]
     if nested and any(isinstance(each, NoRisk) for row in tried for each in row):
         singles = tuple((k,) for k in range(len(runs.columns)))
         more = pool(runs, blocks(runs, singles, scheduler), scheduler).done
         tried = [
             [
-                _scorer(contrast, more[:, c]) if isinstance(x, NoRisk) else x
+                scorer_of(contrast, more[:, c]) if isinstance(x, NoRisk) else x
                 for c, x in enumerate(row)
             ]
             for contrast, row in zip(contrasts, tried, strict=True)
@@ -56,7 +63,25 @@ def prepare_goals(
     return tuple(_goal(runs, *pair) for pair in zip(contrasts, tried, strict=True)), y
 
 
-def _scorer(contrast: Contrast, y: Floats) -> Scorer | Undefined:
+def _emulated_goal(runs: Runs, contrast: Contrast, predicted: Floats) -> Goal:
+    """Where the predictions show no risk, the runs may. If neither does, the runs say why."""
+    parts = [np.asarray(runs.y), *([runs.extra.y] if runs.extra else [])]
+    sample, *others = (y[is_done(y)].reshape(-1, predicted.shape[1]) for y in parts)
+    tried = []
+    for c, real in enumerate(np.vstack([sample, *others]).T):
+        found = scorer_of(contrast, real)
+        if isinstance(found, Undefined):
+            # A bound on a probability takes a sample.
+            own = scorer_of(contrast, sample[:, c]) if len(sample) > 1 else None
+            found.bound = own.bound if isinstance(own, Undefined) else ()
+        elif isinstance(better := scorer_of(contrast, predicted[:, c]), Scorer):
+            found = better
+        tried.append(found)
+    return _goal(runs, contrast, tried)
+
+
+def scorer_of(contrast: Contrast, y: Floats) -> Scorer | Undefined:
+    """Return the scorer of (n,) runs, or the reason that they give none."""
     if y.min() == y.max():
         return NoRisk(f"the output is constant: all {len(y):,} runs gave {y[0]:.6g}")
     if y.max() - _ROUNDING * np.spacing(np.abs(y).max()) <= y.min():

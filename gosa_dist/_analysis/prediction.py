@@ -14,7 +14,7 @@ from gosa_dist._analysis.diagnostics.wording import emulator_limit, failures
 from gosa_dist._analysis.methods.contract import Request
 from gosa_dist._analysis.methods.emulated.estimator import fitted
 from gosa_dist._analysis.result import labelled
-from gosa_dist._analysis.runs import Floats, Runs
+from gosa_dist._analysis.runs import Floats, Runs, is_done
 from gosa_dist._columns import Column
 from gosa_dist._emulators import obstacle
 from gosa_dist._errors import GosaError, GosaWarning, InputError
@@ -36,7 +36,8 @@ class Emulator:
     ) -> None:
         """`columns` has the constants and formulas too, and `complete` adds their values."""
         counts, name = count(runs, conditional=False), runs.output
-        if limit := obstacle(counts.done, len(runs.columns)):
+        extra = int(is_done(runs.extra.y).sum()) if runs.extra else 0
+        if limit := obstacle(counts.done + extra, len(runs.columns)):
             fix = " Run or extend the campaign." * ("fewest_runs" in limit)
             raise GosaError(f"There is no emulator of {name} because {emulator_limit(limit)}.{fix}")
         if counts.failed:

@@ -14,7 +14,7 @@ from gosa_dist._analysis.diagnostics.gaps import count
 from gosa_dist._analysis.diagnostics.records import warned
 from gosa_dist._analysis.methods import CONDITIONAL
 from gosa_dist._analysis.methods.contract import Goal, Request
-from gosa_dist._analysis.runs import Floats, Runs
+from gosa_dist._analysis.runs import Floats, Runs, is_done
 
 Variables = dict[str, tuple[tuple[str, ...], Any]]
 
@@ -39,7 +39,11 @@ def to_dataset(request: Request, answers: Sequence[Answer], y: Floats, asked: st
     picked = [_joined(each.indices["first_order"].methods) or asked for each in answers]
     used = {name for each in answers for kind in each.indices.values() for name in kind.methods}
     counts = count(runs, bool(used & {*CONDITIONAL}))
-    totals = {"runs_used": counts.done, "runs_left_out": counts.failed}
+    extra = is_done(runs.extra.y) if runs.extra else np.ones(0, bool)
+    totals = {
+        "runs_used": counts.done + int(extra.sum()),
+        "runs_left_out": counts.failed + int((~extra).sum()),
+    }
     variables |= _features(pairs)
     texts = {
         "method": picked,

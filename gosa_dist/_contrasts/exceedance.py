@@ -27,28 +27,40 @@ class Exceedance(Contrast):
         T, in the output's units.
     """
 
+    below = False
+
     def __init__(self, threshold: float) -> None:
         self.threshold = number(threshold, "A threshold")
-        self.label = f"exceedance:{spell(self.threshold)}"
+        self.label = f"{'below' if self.below else 'exceedance'}:{spell(self.threshold)}"
 
     def scorer(self, y: Floats) -> Scorer:
-        share = float((y >= self.threshold).mean())
+        scorer = _Indicator(self.threshold, self.below)
+        share = float(scorer.prepare(y).mean())
         if share in (0, 1):
             sure = 0.05 ** (1 / len(y))  # the chance at which 1 sample in 20 shows no exception
             raise NoRisk(
-                f"{'every' if share else 'no'} run reaches the threshold {spell(self.threshold)}: "
-                f"{_span(y)}. Choose a threshold in that range, or make more runs",
+                f"{'every' if share else 'no'} run {'falls to' if self.below else 'reaches'} the "
+                f"threshold {spell(self.threshold)}: {_span(y)}. Choose a threshold in that "
+                "range, or make more runs",
                 (sure, 1) if share else (0, 1 - sure),
             )
-        return _Indicator(self.threshold, min(share, 1 - share))
+        scorer.tail = min(share, 1 - share)
+        return scorer
+
+
+class Below(Exceedance):
+    """The goal "below:T": the probability that the output is T or less."""
+
+    below = True
 
 
 class _Indicator(Quadratic):
-    def __init__(self, threshold: float, tail: float) -> None:
-        self.threshold, self.tail = threshold, tail
+    def __init__(self, threshold: float, below: bool) -> None:
+        self.threshold, self.below = threshold, below
 
     def prepare(self, y: Floats) -> Floats:
-        return np.where(np.isnan(y), np.nan, y >= self.threshold)
+        met = y <= self.threshold if self.below else y >= self.threshold
+        return np.where(np.isnan(y), np.nan, met)
 
 
 class ProbabilityTail(Contrast):

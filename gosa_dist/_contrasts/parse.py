@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from gosa_dist._contrasts.base import Contrast
 from gosa_dist._contrasts.density import Density, DensityBasis
-from gosa_dist._contrasts.exceedance import Exceedance, ProbabilityTail
+from gosa_dist._contrasts.exceedance import Below, Exceedance, ProbabilityTail
 from gosa_dist._contrasts.likelihood import Family
 from gosa_dist._contrasts.mean import Mean
 from gosa_dist._contrasts.quantile import Quantile, QuantileTail
@@ -20,6 +20,7 @@ _NUMBERED: dict[str, tuple[Callable[[float], Contrast], str]] = {
     "quantile": (Quantile, "0.95"),
     "quantile-tail": (QuantileTail, "0.9"),
     "exceedance": (Exceedance, "1.4"),
+    "below": (Below, "0"),
     "probability-tail": (ProbabilityTail, "1.4"),
     "density": (Density, "0.1"),
     "density-basis": (DensityBasis, "8"),

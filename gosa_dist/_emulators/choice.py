@@ -156,6 +156,11 @@ class Stack:
         ends = np.array([best, best - half, best + half])
         return np.stack([self._restore(z, c) for c, z in enumerate(np.moveaxis(ends, -1, 0))], -1)
 
+    def roughly(self, x: Floats) -> Floats:
+        """Return (point, component): the emulators' median at points x, with no interval."""
+        z = np.median([at_points(each.on, self._inputs.scale(x))[0] for each in self.emulators], 0)
+        return np.column_stack([self._restore(column, c) for c, column in enumerate(z.T)])
+
     @cached_property
     def _best(self) -> tuple[Floats, Scatter]:
         """The (component, emulator) weights with least squared error, and a model of that error."""

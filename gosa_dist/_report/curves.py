@@ -39,6 +39,7 @@ from gosa_dist._report.indices import (
 _FAMILIES = {
     "quantile": "Quantile level",
     "exceedance": "Threshold",
+    "below": "Threshold",
     "quantile-tail": "Quantile level where the tail starts",
     "probability-tail": "Threshold where the tail starts",
 }
@@ -64,8 +65,8 @@ def levels(
         With two or more goals of one family, such as
         ``campaign.indices(["mean", "quantile:0.05", "median", "quantile:0.95"])``.
     family
-        "quantile", "exceedance", "quantile-tail" or "probability-tail". By default the one
-        with the most goals.
+        "quantile", "exceedance", "below", "quantile-tail" or "probability-tail". By default
+        the one with the most goals.
     kind, top, ax
         As for `bars`.
     """

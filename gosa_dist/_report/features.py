@@ -21,7 +21,7 @@ from gosa_dist._report.axes import (
     say_undefined,
 )
 from gosa_dist._report.captions import Caption, bracketed, input_captions, output_caption, output_of
-from gosa_dist._report.goals import level, split
+from gosa_dist._report.goals import PROBABILITIES, level, split
 from gosa_dist._report.indices import Floats, choose, vector_dim
 
 DOTS = 2000
@@ -119,10 +119,11 @@ def _numbers(
     categories: list[str],
     dots: tuple[Floats, Floats] | None,
 ) -> None:
-    x, threshold, output = one["x"].values, level(goal, "exceedance"), _output(one)
+    x, output, family = one["x"].values, _output(one), split(goal)[0]
+    threshold = level(goal, family) if family in PROBABILITIES else None
     values = np.unique(x)
     apart = bool(categories) or (len(values) <= _LEVELS and len(dots[0] if dots else x) > _LEVELS)
-    in_units = split(goal)[0] in ("mean", "quantile")
+    in_units = family in ("mean", "quantile")
     # A fitted line can leave [0, 1], and at the very ends it rests on one run.
     known = one["conditional"].values.clip(*((-np.inf, np.inf) if threshold is None else (0, 1)))
     inner = slice(1, -1) if len(x) > 100 else slice(None)
@@ -134,7 +135,9 @@ def _numbers(
     handles.append(ax.axhline(float(one["feature"]), **_OVERALL))
     texts = ["input known", "overall"]
     if dots and (in_units or threshold is not None):
-        across, up = dots[0], dots[1] if threshold is None else (dots[1] >= threshold) * 1.0
+        across, up = dots
+        if threshold is not None:
+            up = (up <= threshold if family == "below" else up >= threshold).astype(float)
         if apart:
             gap = np.diff(values).min() if len(values) > 1 else 1
             across = across + gap * np.random.default_rng(0).uniform(-0.2, 0.2, len(across))

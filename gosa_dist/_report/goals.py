@@ -2,11 +2,13 @@
 
 import math
 
+PROBABILITIES = ("exceedance", "below")
 _MEANINGS = {
     "mean": "the mean of {y}",
     "median": "the median of {y}",
     "quantile:": "the {x}-quantile of {y}",
     "exceedance:": "the probability that {y} reaches {x}",
+    "below:": "the probability that {y} is at most {x}",
     "probability-tail:": "the probabilities that {y} reaches each value from {x} up",
     "quantile-tail:": "the quantiles of {y} from level {x} up",
     "density": "the density of {y}",
@@ -38,7 +40,7 @@ def meaning(goal: str, output: str, unit: str = "") -> str:
         return f"the goal {goal} of {output}"
     x = (
         f"{parameter} {unit}".rstrip()
-        if family in ("exceedance", "probability-tail")
+        if family in (*PROBABILITIES, "probability-tail")
         else parameter
     )
     return _MEANINGS[family + colon].format(x=x, y=output)

@@ -19,7 +19,7 @@ from gosa_dist._report.curves import convergence, levels, series
 from gosa_dist._report.dependence import leading_kind
 from gosa_dist._report.doubts import in_doubt
 from gosa_dist._report.features import features
-from gosa_dist._report.goals import level
+from gosa_dist._report.goals import PROBABILITIES, level
 from gosa_dist._report.indices import goals_of, kinds_of, read, vector_dim
 from gosa_dist._report.ranked import bars, map_width, ranking, rows_height
 
@@ -128,8 +128,9 @@ def _plans(output: Output, result: xr.Dataset) -> Iterator[_Plan]:
         yield _Plan("Ranking", partial(bars, result, goal, kind=kinds[goal], top=_ROWS), height)
     if output.sweep is not None:
         yield _Plan("From low values to high", partial(levels, output.sweep, top=5), 3.9)
-    if len({level(goal, "exceedance") for goal in ranks} - {None}) > 2:
-        yield _Plan("From low values to high", partial(levels, result, "exceedance", top=5), 3.9)
+    for family in PROBABILITIES:
+        if len({level(goal, family) for goal in ranks} - {None}) > 2:
+            yield _Plan("From low values to high", partial(levels, result, family, top=5), 3.9)
     for goal in goals if vector_dim(result) else ():
         draw = partial(series, result, goal, kind=kinds[goal], top=5)
         yield _Plan("Component by component", draw, 3.9)

@@ -6,7 +6,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 import xarray as xr
 
 from gosa_dist._report.captions import output_caption
-from gosa_dist._report.goals import split
+from gosa_dist._report.goals import PROBABILITIES, split
 from gosa_dist._report.indices import goals_of, vector_dim
 
 _DIGITS = 6
@@ -25,7 +25,7 @@ def value_of(result: xr.Dataset, goal: str) -> str:
         float(result[name].values.flat[at]) if name in result else math.nan
         for name in ("feature", "feature_low", "feature_high")
     )
-    least, most = (0, 1) if family == "exceedance" else (-math.inf, math.inf)
+    least, most = (0, 1) if family in PROBABILITIES else (-math.inf, math.inf)
     place = _place(value, low, high)
     lowest, highest = _text(low, place, ROUND_FLOOR), _text(high, place, ROUND_CEILING)
     if math.isfinite(value):

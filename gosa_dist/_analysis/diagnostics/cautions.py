@@ -27,6 +27,8 @@ def unseen_values(runs: Runs, scheduler: Any) -> list[Diagnostic]:
             break
         x, y = compute(scheduler, runs.x[rows][:, list(unseen)], runs.y[rows])
         x = x[is_done(y)]
+        if extra := runs.extra:
+            x = np.vstack([x, extra.x[is_done(extra.y)][:, list(unseen)]])
         for k, seen in zip(list(unseen), map(np.unique, x.T), strict=True):
             unseen[k] = np.setdiff1d(unseen[k], seen)
             if not len(unseen[k]) or (len(seen) > 1 and runs.columns[k].kind != "category"):

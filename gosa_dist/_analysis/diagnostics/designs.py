@@ -18,12 +18,12 @@ _FAR = 5  # widths of that crowd
 
 def no_sample(runs: Runs) -> list[Diagnostic]:
     """Warn if a table's rows were plainly not drawn from its inputs' distribution."""
-    if runs.sampler is not None:
+    if runs.law or runs.sampler:
         return []
     x, y = _some(runs)
     varied = np.ptp(x, axis=0) > 0
     real = varied & [column.kind == "real" for column in runs.columns]
-    if varied.sum() > 1 and _one_at_a_time(x[:, varied]):
+    if varied.sum() > 1 and one_at_a_time(x[:, varied]):
         return [diagnose("no_sample", pattern="one_at_a_time")]
     if real.sum() > 1 and y.ndim == 1 and any(_converges(x[:, real], each) for each in (y, -y)):
         return [diagnose("no_sample", pattern="optimiser")]
@@ -47,7 +47,7 @@ def _some(runs: Runs) -> tuple[Floats, Floats]:
     return np.asarray(runs.x)[rows], np.asarray(runs.y)[rows]
 
 
-def _one_at_a_time(x: Floats) -> bool:
+def one_at_a_time(x: Floats) -> bool:
     """Whether rows leave the commonest values in just one input, more often than by chance."""
     if np.isin(x, (0, 1)).all():  # the indicators of one category
         return False

@@ -25,7 +25,7 @@ class Counts:
 
 
 def count(runs: Runs, conditional: bool) -> Counts:
-    """Count the sample's runs, and the conditional ones too if asked."""
+    """Count the sample's runs, and the conditional ones too if asked. See also `runs.extra`."""
     total, failed, pending = len(runs.y), runs.failed, runs.pending
     if conditional and (inner := runs.conditional):
         subsets, points, n2 = inner.y.shape[:3]
@@ -48,7 +48,7 @@ def check_gaps(runs: Runs, method: str, allow_failed: bool) -> list[Diagnostic]:
                 f"only the inputs for which the model works. {mend}, or accept that with "
                 "--allow-failed (in Python, allow_failed=True)."
             )
-    if sample.done < 2:
+    if sample.done < 2 and not runs.extra:
         raise GosaError(
             f"Indices need at least 2 runs of the sample, and it has {sample.done} done, "
             f"{sample.failed:,} failed and {sample.pending:,} pending. "
@@ -57,4 +57,5 @@ def check_gaps(runs: Runs, method: str, allow_failed: bool) -> list[Diagnostic]:
     found = (
         [diagnose("failed_runs", failed=every.failed, ended=every.ended)] if every.failed else []
     )
-    return found + [diagnose("pending_runs", pending=every.pending)] * bool(every.pending)
+    pending = every.pending + (runs.extra.pending if runs.extra else 0)
+    return found + [diagnose("pending_runs", pending=pending)] * bool(pending)

@@ -25,7 +25,7 @@ _FOLLOWS_MARGIN = 1.3  # over the root of the rows: what chance adds to it 1 tim
 
 def without_repeats(runs: Runs) -> tuple[Runs, list[Diagnostic]]:
     """Return a table's runs with one row from each set of repeats, and a warning if any went."""
-    if runs.sampler is not None:
+    if runs.law or runs.sampler:
         return runs, []
     x, y = np.asarray(runs.x), np.asarray(runs.y)
     done = is_done(y)

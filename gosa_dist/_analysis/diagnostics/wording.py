@@ -101,6 +101,33 @@ def unseen_values(input: str, values: Sequence[Any], count: int) -> str:
     )
 
 
+@_code("warning", of_the_runs=True)
+def failed_extra_runs(failed: int, ended: int) -> str:
+    return (
+        f"Of the placed and reused runs, {failures(failed, ended)} and are left out. The emulator "
+        "predicts there too, as if the model worked."
+    )
+
+
+@_code("warning")
+def extrapolation(inputs: Sequence[str], share: float, limit: float) -> str:
+    where = f", in {' and '.join(map(repr, inputs))}" * bool(inputs)
+    return (
+        f"About {share:.0%} of the inputs' distribution lies where no run is{where}. The emulator "
+        "guesses there, and its intervals do not allow for that. Add runs with placed or n1."
+    )
+
+
+@_code("note", of_the_runs=True)
+def extra_runs(placed: int, reused: int, used: bool) -> str:
+    counts = (f"{n:,} {kind}" for n, kind in ((placed, "placed"), (reused, "reused")) if n)
+    return (
+        f"The emulator is also fitted to {' and '.join(counts)} runs."
+        if used
+        else f"The {' and '.join(counts)} runs are not used: only the emulator can use them."
+    )
+
+
 @_code("note", of_the_runs=True)
 def dependent_inputs(inputs: Sequence[str], known: bool) -> str:
     found = "the inputs are correlated" if known else f"in these runs {dependence(inputs)}"
@@ -154,6 +181,7 @@ def feature_unsupported(
     in_tail: float, runs: int, needed: int, side: str, bound: float, count: int, components: int
 ) -> str:
     known = f"With 95% confidence it is at {side} {bound:.6g}" * (components == 1)
+    known = known if abs(bound) < float("inf") else "Only a sample would bound it"
     return (
         f"Too few runs for this goal's value{_where(count, components)}: about {in_tail:.2g} of "
         f"the {runs:,} lie beyond this quantile, so it has no estimate. "

@@ -13,11 +13,14 @@ from gosa_dist._analysis import kinds
 from gosa_dist._analysis.answers import Answer, answers
 from gosa_dist._analysis.diagnostics import diagnose
 from gosa_dist._analysis.diagnostics.records import EVERYTHING, JOINT
+from gosa_dist._analysis.goals import scorer_of
 from gosa_dist._analysis.methods.contract import Request
+from gosa_dist._contrasts import Scorer
 from gosa_dist._emulators import obstacle
 
 _PLENTY = 2**15  # runs from which an emulator, fitted to a few of them, adds nothing to first order
 _MOST_COMPONENTS = 256  # of an output whose first order is worth the emulator's time
+_RIVAL = 32  # runs of a sample, under which an emulator with other runs has no rival
 _NARROW = 0.001  # a half-width that no emulator need improve on
 _APART = 1.5  # times the summed 95% margins: about 4 standard errors, so hardly ever by chance
 
@@ -26,9 +29,12 @@ def choose(request: Request) -> list[Answer]:
     """Return, for each goal, every index that some method can give."""
     runs, wanted = request.runs, kinds.wanted(request.runs)
     names = ["sample", "nested"] if runs.conditional else ["sample"]
-    rivals = [list(each) for each in zip(*(answers(name, request) for name in names), strict=True)]
-    (n, d), components = request.sample[0].shape, request.sample[1].shape[1]
-    cheap = n <= _PLENTY and components <= _MOST_COMPONENTS
+    (n, d), components = request.training[0].shape, request.sample[1].shape[1]
+    if runs.extra and len(request.sample[1]) < _RIVAL:
+        return answers("emulator", request)
+    plain = _shown_by_sample(request) if runs.extra else request
+    rivals = [list(each) for each in zip(*(answers(name, plain) for name in names), strict=True)]
+    cheap = bool(runs.extra) or (n <= _PLENTY and components <= _MOST_COMPONENTS)
     gains = [
         [
             k
@@ -46,6 +52,20 @@ def choose(request: Request) -> list[Answer]:
                 found.indices = {kind: found.indices[kind] for kind in own}
                 each.append(_checked(request, found, each[0]))
     return [_pick(each, wanted) for each in rivals]
+
+
+def _shown_by_sample(request: Request) -> Request:
+    """Leave out the goals that only placed and reused runs show any risk of."""
+    goals = []
+    for goal in request.goals:
+        own = (isinstance(scorer_of(goal.contrast, y), Scorer) for y in request.sample[1].T)
+        goals.append(
+            replace(
+                goal,
+                scorers=tuple(s if o else None for s, o in zip(goal.scorers, own, strict=True)),
+            )
+        )
+    return replace(request, goals=tuple(goals))
 
 
 def _width(answer: Answer, kind: str) -> float:
