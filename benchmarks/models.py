@@ -227,22 +227,3 @@ def true_indices(model, goals=None, inner=2**15):
                 risks[0, g, k] += weights[j] * loss(goal, y, overall[g]).mean()
                 risks[1, g, k] += weights[j] * loss(goal, y, feature(goal, y)).mean()
     return 1 - risks[1] / risks[0]
-
-
-@cache
-def true_total_order(model, outer=2**13, inner=2**9):
-    """Return the (goal, input) total order of a model without noise, good to about 0.002."""
-    everything = model.function(model.quantiles(qmc.Sobol(model.d, rng=0).random(2**20)))
-    risks = [loss(goal, everything, feature(goal, everything)).mean() for goal in model.goals]
-    others = model.quantiles(qmc.Sobol(model.d, rng=1).random(outer))
-    shifts = qmc.Sobol(1, rng=2).random(outer)
-    left = np.zeros((len(risks), model.d))
-    for k in range(model.d):
-        values = model.distributions[k].ppf((np.arange(inner) + shifts) / inner)
-        for rows in np.split(np.arange(outer), 32):
-            x = np.repeat(others[rows], inner, axis=0)
-            x[:, k] = values[rows].ravel()
-            y = model.function(x).reshape(-1, inner)
-            for g, goal in enumerate(model.goals):
-                left[g, k] += loss(goal, y, feature(goal, y)[:, None]).mean() / 32
-    return left / np.array(risks)[:, None]

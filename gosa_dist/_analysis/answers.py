@@ -11,7 +11,7 @@ from gosa_dist._analysis.diagnostics import Diagnostic, diagnose
 from gosa_dist._analysis.methods.contract import Estimate, Feature, Goal, Request, Risk
 from gosa_dist._analysis.methods.sample.feature import feature
 from gosa_dist._analysis.runs import Floats
-from gosa_dist._contrasts import Pinball
+from gosa_dist._contrasts import Pinball, Scorer
 
 
 @dataclass
@@ -51,6 +51,11 @@ def answers(method: str, request: Request, wanted: Sequence[str] = ()) -> list[A
     return found
 
 
+def beyond_the_runs(scorer: Scorer | None, runs: float) -> bool:
+    """Whether the feature is a quantile beyond which not one of so many runs is expected."""
+    return isinstance(scorer, Pinball) and scorer.knots is None and scorer.tail * runs < 1
+
+
 def complete_features(answer: Answer, goal: Goal, y: Floats) -> None:
     """Fill in from the (n, component) sample what the method gave no feature or interval for.
 
@@ -63,7 +68,7 @@ def complete_features(answer: Answer, goal: Goal, y: Floats) -> None:
             continue
         own = answer.features.get(c)
         runs = own.runs if own and answer.method in methods.CONDITIONAL else len(y)
-        beyond = isinstance(scorer, Pinball) and scorer.knots is None and scorer.tail * runs < 1
+        beyond = beyond_the_runs(scorer, runs)
         if own is None or beyond:
             answer.features[c] = replace(feature(scorer, y[:, c]), supported=not beyond)
         elif own.interval is None and scorer.knots is None:

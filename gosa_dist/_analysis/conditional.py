@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from gosa_dist._analysis.answers import beyond_the_runs
+from gosa_dist._analysis.diagnostics.cautions import few_runs
 from gosa_dist._analysis.diagnostics.gaps import check_gaps
 from gosa_dist._analysis.dispatch import check_method
 from gosa_dist._analysis.goals import prepare_goals
@@ -36,6 +38,8 @@ def features(
         method = "nested" if inner and not inner.pending.any() else "sample"
     found = check_gaps(runs, method, allow_failed=True)
     (prepared,), y = prepare_goals(runs, [contrast], method in CONDITIONAL, scheduler)
+    if any(beyond_the_runs(scorer, len(y)) for scorer in prepared.scorers):
+        found += few_runs(prepared, len(y), "n1")
     messages = [each.message for each in (*found, *prepared.undefined)]
     for message in messages:
         warnings.warn(message, GosaWarning, stacklevel=3)
@@ -89,6 +93,7 @@ def _to_dataset(scorers: Sequence[Scorer | None], curves: Sequence[Curve], y: Fl
     ]
     overall = [
         in_units(scorer, scorer.fit(scorer.prepare(y[:, c])) if scorer else None, 1)[0]
+        + (np.nan if beyond_the_runs(scorer, len(y)) else 0)
         for c, scorer in enumerate(scorers)
     ]
     result = xr.Dataset(

@@ -7,7 +7,7 @@ from scipy import stats
 import gosa_dist as gosa
 from benchmarks.in_memory import model_runs
 from benchmarks.models import AWKWARD, ROUGH, true_indices
-from gosa_dist._analysis import indices
+from gosa_dist._analysis import features, indices
 from tests.sample.helpers import SHARES, check, linear, normal_points, normal_runs
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -84,6 +84,8 @@ def test_a_quantile_beyond_the_runs_gets_a_bound():
     assert any("it has no estimate" in str(each.message) for each in caught)
     assert np.isnan(result.feature) and result.feature_high == np.inf
     assert np.quantile(runs.y, 0.99) < result.feature_low <= runs.y.max()
+    with pytest.warns(gosa.GosaWarning, match="Too few runs"):
+        assert np.isnan(features(runs, "quantile:0.9999").feature)
 
 
 def test_the_emulator_does_not_reach_into_a_region_of_failures():
