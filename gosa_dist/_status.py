@@ -4,6 +4,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
+ROUND = 16
+"""The placed runs in a round, unless the design says otherwise."""
+
 
 @dataclass(frozen=True, eq=False)
 class Status(Mapping[str, Any]):
@@ -12,7 +15,7 @@ class Status(Mapping[str, Any]):
     Attributes
     ----------
     total, done, failed, pending
-        Runs. The last three add up to the first.
+        Runs, without the reused ones. The last three add up to the first.
     state
         "running", "finished" when no run is pending, or else "stopped". A service adds
         "queued", "cancelled" and "error".
@@ -26,6 +29,13 @@ class Status(Mapping[str, Any]):
         `detail` and `folder`.
     damaged
         The store's files that failed their checksum or are missing.
+    round, rounds
+        The rounds of placed runs that have been chosen, and how many there will be.
+    estimates
+        One dict for each rare goal, from the runs before the last round: `output`, `goal`,
+        `value`, `low` and `high`. A number that is not known is None.
+    reused
+        The runs that were taken from other stores and tables.
     """
 
     total: int
@@ -37,6 +47,10 @@ class Status(Mapping[str, Any]):
     note: str = ""
     failures: list[dict[str, Any]] = field(default_factory=list)
     damaged: list[str] = field(default_factory=list)
+    round: int = 0
+    rounds: int = 0
+    estimates: list[dict[str, Any]] = field(default_factory=list)
+    reused: int = 0
 
     def __getitem__(self, key: str) -> Any:
         return asdict(self)[key]

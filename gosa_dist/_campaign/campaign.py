@@ -199,11 +199,12 @@ class Campaign:
         groups: Sequence[Sequence[str]] | None = None,
         total: bool | None = None,
         shapley: bool | None = None,
+        placed: int | None = None,
     ) -> Self:
         """Raise the design's sizes or add subsets. The next `run` makes only what is new."""
         from gosa_dist._campaign import running
 
-        sizes = {"n1": n1, "n2": n2, "points": points}
+        sizes = {"n1": n1, "n2": n2, "points": points, "placed": placed}
         running.extend(self._blobs, **sizes, groups=groups, total=total, shapley=shapley)
         return self
 
@@ -267,7 +268,7 @@ class Campaign:
         return features(read_runs(self._read(), output), goal, method=method)
 
     def emulator(self, output: str | None = None) -> "Emulator":
-        """Return the emulator of an output, fitted to the sample's runs that are done.
+        """Return the emulator of an output, fitted to the runs that are done.
 
         Its `predict(x)` gives what a run would give at new points, with a 95% interval.
         """
@@ -276,7 +277,10 @@ class Campaign:
         return read_emulator(self._read(), output)
 
     def runs(self, group: str = "sample") -> "xr.Dataset":
-        """Return the inputs, status and outputs of the group "sample" or "conditional", lazily.
+        """Return the inputs, status and outputs of a group, lazily.
+
+        The groups are "sample", "conditional", "placed" and "reused". A placed run's inputs are
+        NaN until its round is chosen.
 
         A study with constants or formulas has those too, as `derived_inputs`.
         """
@@ -290,7 +294,9 @@ class Campaign:
         """Write every run to a file, in the format of its suffix, such as .csv, .json or .nc."""
         from gosa_dist._tables import write_runs
 
-        write_runs(self.runs(), self.runs("conditional") if self.design.n2 else None, Path(path))
+        layout = self._read().layout
+        names = [name for name in layout.groups if name == "sample" or layout.size(name)]
+        write_runs({name: self.runs(name) for name in names}, Path(path))
 
     def report(
         self,

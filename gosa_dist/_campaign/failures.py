@@ -8,8 +8,9 @@ from gosa_dist._campaign.records import stored_columns
 from gosa_dist._columns import Column
 from gosa_dist._models.batch import Failure
 from gosa_dist._store.arrays import Damaged
+from gosa_dist._store.ended import read_ended
 from gosa_dist._store.failure_log import read_failures
-from gosa_dist._store.numbering import Ints, family
+from gosa_dist._store.numbering import PLACED, SAMPLE, Ints, family, places
 from gosa_dist._store.plan import Floats, Plan
 from gosa_dist._store.snapshot import Snapshot
 
@@ -29,8 +30,8 @@ def group_failures(snapshot: Snapshot) -> list[dict[str, Any]]:
     entries = []
     for example, runs in groups:
         try:
-            usual = plan.inputs(np.arange(min(snapshot.layout.inputs.shape[0], _LOOKED_AT)))
-            where = locate(columns, plan.inputs(_independent(runs)), usual)
+            spread = _independent(runs)
+            where = locate(columns, plan.inputs(spread), _usual(snapshot, plan, spread))
             values = zip(columns, plan.inputs(example.runs[:1])[0], strict=True)
             inputs = {column.name: column.decode(value) for column, value in values}
         except Damaged:
@@ -95,9 +96,18 @@ def _log_chance(n: int, keep: float, share: float) -> float:
 def _independent(runs: Ints) -> Ints:
     """Return a spread of runs, one for each conditioning point, as those share values."""
     runs = runs[np.unique(family(runs), return_index=True)[1]]
-    sample = runs[runs == family(runs)]
+    placed = {group: inside for group, inside, _ in places(runs)}.get(PLACED, False)
+    sample = runs[(runs == family(runs)) & np.logical_not(placed)]
     runs = sample if len(sample) >= 10 else runs
     return runs[:_LOOKED_AT]
+
+
+def _usual(snapshot: Snapshot, plan: Plan, failed: Ints) -> Floats:
+    """Return the inputs to compare with. Placed runs are crowded whether they fail or not."""
+    usual = plan.inputs(np.arange(min(snapshot.layout.size(SAMPLE), _LOOKED_AT)))
+    if any(group == PLACED for group, _, _ in places(failed)):
+        return np.concatenate([usual, read_ended(snapshot, PLACED, ()).x])
+    return usual
 
 
 def _by_reason(snapshot: Snapshot) -> list[tuple[Failure, Ints]]:

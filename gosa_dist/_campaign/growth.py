@@ -12,12 +12,15 @@ def extended(design: Design, **changes: Any) -> Design:
     """Return the design with the changes that are not None. Groups are added to its own."""
     changes = {key: value for key, value in changes.items() if value is not None}
     if not changes:
-        raise InputError("Nothing to extend. Give n1, n2, points, a group, total or shapley.")
+        raise InputError(
+            "Nothing to extend. Give n1, n2, points, placed, a group, total or shapley."
+        )
     asked = Design.read({**design.model_dump(), **changes})
     for key, was, now in (
         ("n1", design.n1, asked.n1),
         ("n2", design.n2, asked.n2),
         ("points", design.n_points, asked.n_points),
+        ("placed", design.placed, asked.placed),
     ):
         if now < was:
             raise InputError(f"{key} is {was:,} and cannot shrink to {now:,}. Give a larger one.")
@@ -36,12 +39,18 @@ def cover(old: Design, new: Design) -> Design:
         total=old.total or new.total,
         sampler=old.sampler,
         shapley=old.shapley or new.shapley,
+        placed=max(old.placed, new.placed),
+        round=new.round,
+        reuse=(*old.reuse, *new.reuse),
     )
 
 
 def grow(record: Record, design: Design) -> Record:
     """Return the record with a design that holds its own, and the change in its history."""
-    before, after = stored_design(record).model_dump(mode="json"), design.model_dump(mode="json")
+    before, after = (
+        {"round": each.round} | each.model_dump(mode="json")
+        for each in (stored_design(record), design)
+    )
     changes = [f"{key} = {value}" for key, value in after.items() if value != before.get(key)]
     if not changes:
         return record

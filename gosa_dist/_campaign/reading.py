@@ -10,6 +10,7 @@ import xarray as xr
 
 from gosa_dist._analysis import Conditional, Runs, indices
 from gosa_dist._analysis.prediction import Emulator
+from gosa_dist._analysis.runs import Extra
 from gosa_dist._campaign.records import (
     stored_captions,
     stored_columns,
@@ -20,12 +21,15 @@ from gosa_dist._campaign.records import (
 from gosa_dist._errors import GosaError, InputError, suggest
 from gosa_dist._models.derived import complete
 from gosa_dist._store.arrays import Damaged
+from gosa_dist._store.ended import Ended, read_ended
 from gosa_dist._store.layout import FAILED, PENDING
-from gosa_dist._store.numbering import CONDITIONAL, SAMPLE, number
+from gosa_dist._store.numbering import CONDITIONAL, PLACED, REUSED, SAMPLE, number
 from gosa_dist._store.plan import Plan, stored_all_inputs
 from gosa_dist._store.snapshot import Snapshot
 from gosa_dist._store.store import Store
 from gosa_dist._store.writer import read_axis
+
+_COMPARED = 2**16  # runs of the sample that a reused run is not allowed to repeat
 
 
 def read_indices(
@@ -59,7 +63,7 @@ def read_runs(store: Store, output: str | None, first: int | None = None) -> Run
     """Return one output's runs, lazily. `first` keeps only so many of the sample."""
     layout, design, plan = store.layout, stored_design(store.record), Plan(store)
     output, snapshot = _choose(store, output), _whole_snapshot(store)
-    counts = np.sum(list(snapshot.counts[SAMPLE].values()), axis=0)
+    pending, _, failed = snapshot.totals(SAMPLE)
     axis = layout.axis(output)
     every = (item.steps() for item in plan.distributions.values())
     label, unit = stored_captions(store.record, output)
@@ -69,8 +73,8 @@ def read_runs(store: Store, output: str | None, first: int | None = None) -> Run
         columns=stored_columns(store.record),
         x=snapshot.inputs().lazy(),
         y=snapshot.view(SAMPLE, layout.groups[SAMPLE].outputs[output]).lazy(),
-        failed=int(counts[FAILED]),
-        pending=int(counts[PENDING]),
+        failed=failed,
+        pending=pending,
         dim=layout.outputs[output].get("dim"),
         axis=read_axis(axis) if axis else None,
         sampler=design.sampler,
@@ -79,6 +83,7 @@ def read_runs(store: Store, output: str | None, first: int | None = None) -> Run
         total=design.total,
         shapley=design.shapley,
         conditional=_conditional(snapshot, output, plan) if design.n2 else None,
+        extra=_extra(snapshot, output) if design.placed or design.reuse else None,
         possible={k: steps for k, steps in enumerate(every) if len(steps)},
         seed=store.record.study["seed"],
         titles={key: text for key, text in titles.items() if text},
@@ -98,21 +103,23 @@ def read_group(store: Store, name: str) -> xr.Dataset:
     coords = {"input": layout.names} | {axis.dims[0]: read_axis(axis) for axis in axes}
     if name == CONDITIONAL:
         coords["subset"] = layout.labels()["conditional/subset"]
-    inputs = _lazy_inputs(store, data["status"][1])
-    attributes = layout.nodes()[name]["attributes"]
+    inputs = _lazy_inputs(store, name, data["status"][1])
+    attributes = layout.attributes(name)
     return xr.Dataset(
         {"inputs": ((*group.status.dims, "input"), inputs), **data}, coords, attributes
     )
 
 
-def _lazy_inputs(store: Store, status: Any) -> Any:
+def _lazy_inputs(store: Store, group: str, status: Any) -> Any:
     import dask.array as da
 
     plan, d = Plan(store), len(store.layout.names)
 
     def block(block_info: dict[Any, Any]) -> Any:
         place = np.mgrid[tuple(slice(*ends) for ends in block_info[None]["array-location"][:-1])]
-        runs = number(tuple(along.ravel() for along in place))
+        if group == REUSED:
+            return plan.stored(group, place[0])
+        runs = number(group, tuple(along.ravel() for along in place))
         return plan.inputs(runs).reshape(*place.shape[1:], d)
 
     if not status.size:
@@ -151,6 +158,14 @@ def _conditional(snapshot: Snapshot, output: str, plan: Plan) -> Conditional:
     )
 
 
+def _extra(snapshot: Snapshot, output: str) -> Extra:
+    reused, placed = (read_ended(snapshot, name, [output]) for name in (REUSED, PLACED))
+    if len(reused):  # a study with the same inputs and seed has the same sample
+        reused = reused.without(read_ended(snapshot, SAMPLE, [output], _COMPARED))
+    both = Ended.join([reused, placed])
+    return Extra(both.x, both.y[output], len(reused), snapshot.totals(PLACED)[PENDING])
+
+
 def _cut(runs: Runs, snapshot: Snapshot, first: int) -> Runs:
     if not (isinstance(first, Integral) and 2 <= first <= len(runs.y)):
         raise InputError(f"first must be from 2 to n1, {len(runs.y):,}, not {first!r}.")
@@ -162,4 +177,5 @@ def _cut(runs: Runs, snapshot: Snapshot, first: int) -> Runs:
         failed=int((status == FAILED).sum()),
         pending=int((status == PENDING).sum()),
         conditional=None,
+        extra=None,
     )

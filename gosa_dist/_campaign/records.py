@@ -92,12 +92,13 @@ def with_design(record: Record, design: Design) -> Record:
     names, layout = [item["name"] for item in record.study["inputs"]], record.layout
     design.runs(names)
     subsets = dict.fromkeys([*map(tuple, layout["subsets"]), *design.subsets(names)])
-    tiles = choose_tiles(design.n1, design.n2, design.n_points)
+    tiles = choose_tiles(design.n1, design.n2, design.n_points, design.placed, bool(design.reuse))
     layout = {
         **layout,
         "n1": design.n1,
         "n2": design.n2,
         "points": design.n_points,
+        **({"placed": design.placed} if design.placed else {}),
         "subsets": list(map(list, subsets)),
         "chunks": {name: list(tile) for name, tile in tiles.items()} | layout["chunks"],
     }

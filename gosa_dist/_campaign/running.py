@@ -9,6 +9,7 @@ from typing import Any
 
 from gosa_dist._campaign.changes import reconcile, with_stored_outputs
 from gosa_dist._campaign.growth import extended, grow
+from gosa_dist._campaign.placing import make_runs
 from gosa_dist._campaign.precision import Precision, check_design
 from gosa_dist._campaign.records import new_record, stored_design
 from gosa_dist._campaign.restoring import remember, restore_study, stored_cluster
@@ -91,10 +92,11 @@ def run(
         keep_files(blobs, study.model.files())
         writer.publish(record)
         with Session(writer, study, cluster, display, interrupts) as session:
-            session.run(retry_failed)
+            goals = precision.goals if precision else None
+            make_runs(session, writer, goals, retry_failed)
             while precision and (design := precision.next_design(store, display.tell)):
                 writer.publish(grow(store.record, design))
-                session.run()
+                make_runs(session, writer, goals)
 
 
 @contextmanager

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from gosa_dist._status import Status
+from gosa_dist._status import ROUND, Status
 from gosa_dist._store.arrays import Damaged
-from gosa_dist._store.layout import DONE, PENDING
+from gosa_dist._store.layout import DONE, MADE, PENDING
 from gosa_dist._store.lease import last_holder
-from gosa_dist._store.numbering import SAMPLE
+from gosa_dist._store.numbering import PLACED, REUSED
+from gosa_dist._store.rounds import last_round
 from gosa_dist._store.snapshot import Snapshot
 from gosa_dist._store.store import Store
 from gosa_dist._store.tiles import inspect
@@ -31,6 +32,8 @@ def read_status(store: Store, verify: bool | None) -> Status:
         from gosa_dist._campaign.failures import group_failures
 
         failures = group_failures(snapshot)
+    placed = store.layout.size(PLACED)
+    count, chosen, estimates = last_round(store.blobs) if placed else (0, 0, [])
     return Status(
         total=store.layout.total,
         done=done,
@@ -41,12 +44,17 @@ def read_status(store: Store, verify: bool | None) -> Status:
         note=holder.note if holder and (running or holder.released) else "",
         failures=failures,
         damaged=damaged,
+        round=count,
+        rounds=count
+        + math.ceil((placed - chosen) / store.record.study["design"].get("round", ROUND)),
+        estimates=estimates,
+        reused=store.layout.size(REUSED),
     )
 
 
 def _numbers(store: Store) -> int:
     outputs = [array for group in store.layout.groups.values() for array in group.outputs.values()]
-    return sum(math.prod(array.shape) for array in (store.layout.inputs, *outputs))
+    return sum(math.prod(array.shape) for array in (*store.layout.stored_inputs.values(), *outputs))
 
 
 def _verify(snapshot: Snapshot) -> tuple[list[str], int]:
@@ -58,10 +66,11 @@ def _verify(snapshot: Snapshot) -> tuple[list[str], int]:
                 continue
             found = inspect(group, tile)
             damaged += found.damaged
-            lost += int(np.count_nonzero((found.stated == DONE) & (found.status != DONE)))
+            if name in MADE:
+                lost += int(np.count_nonzero((found.stated == DONE) & (found.status != DONE)))
             try:
-                if name == SAMPLE:
-                    snapshot.inputs()[group.status.region(tile)]
+                if name in snapshot.layout.stored_inputs:
+                    snapshot.inputs(name)[group.status.region(tile)]
             except Damaged as error:
                 damaged.append(error.key)
     return list(dict.fromkeys(damaged)), lost

@@ -29,6 +29,11 @@ def status(
 def describe(status: Status) -> str:
     counts = describe_counts(status.total, status.done, status.failed, status.seconds_left)
     lines = [f"{status.state.capitalize()}: {counts}, {status.pending:,} pending.", status.note]
+    if status.reused:
+        lines.append(f"Reused: {status.reused:,} earlier runs.")
+    if status.rounds:
+        lines.append(f"Placed runs: round {status.round:,} of {status.rounds:,}.")
+    lines += [_estimate(**each) for each in status.estimates]
     if status.failures:
         lines.append(describe_failures(status, details=True))
     if status.damaged:
@@ -37,6 +42,14 @@ def describe(status: Status) -> str:
             "Restore them from a backup, or let `gosa resume` redo the runs that they held."
         )
     return "\n".join(filter(None, lines))
+
+
+def _estimate(output: str, goal: str, **figures: Any) -> str:
+    value, low, high = (
+        "unknown" if figures[key] is None else f"{figures[key]:.4g}"
+        for key in ("value", "low", "high")
+    )
+    return f"  Before that round, {goal} of {output}: {value} [{low}, {high}]"
 
 
 def describe_failures(status: Status, details: bool) -> str:

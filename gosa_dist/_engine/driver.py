@@ -22,12 +22,15 @@ from gosa_dist._models.batch import Outcome
 _TICK = 0.1
 _GRACE = 5.0  # seconds that halted batches get to hand in their finished runs
 _CAUTION = 1.2  # a run may take this much longer than the longest so far
+_SLOW, _SLACK = 1.5, 4.0  # a batch is late after so many mean runs, and so many seconds more
+_UNKNOWN = 20.0  # seconds that stand for a run's time until one has ended
 
 
 @dataclass
 class _Flight:
     ticket: Ticket
     outcomes: dict[int, Outcome] = field(default_factory=dict)
+    sent: float = field(default_factory=time.monotonic)
 
     def rest(self) -> Ticket:
         """Return the ticket with only the runs that have not ended."""
@@ -62,7 +65,10 @@ class Driver:
         self._slot_seconds, self._ended = 0.0, 0
 
     def drive(self, feed: Feed, check: Callable[[], None]) -> None:
-        """Make the feed's runs, and commit them. `check` raises to stop."""
+        """Make the feed's runs, and commit them. `check` raises to stop.
+
+        While more runs are to come, a few late ones may still be under way on return.
+        """
         if feed.retrying and self._tally.done:
             self._first.watching = False
         self._tended = time.monotonic()
@@ -71,7 +77,7 @@ class Driver:
             self._first.check()
             if self._committer.error:
                 raise self._committer.error
-            if not self._fill(feed) and not self._flights and not self._setbacks:
+            if not self._fill(feed) and not self._setbacks and not self._must_wait():
                 break
             self._receive(_TICK if self._flights else _TICK / 10)
             self._tend()
@@ -90,15 +96,27 @@ class Driver:
         finally:
             self._runner.close()
 
+    def _must_wait(self) -> bool:
+        """Say whether to wait for the batches in flight, when there is no other to send."""
+        flights, tally = self._flights.values(), self._tally
+        if not (flights and self._runner and tally.later and tally.done):
+            return bool(flights)
+        # With many runs unseen, the next would be chosen blindly.
+        if len(flights) > max(tally.at_once // 2, 1) or len(flights) >= self._runner.slots:
+            return True
+        usual = _UNKNOWN if self._pace.seconds is None else self._pace.seconds
+        youngest = max(flight.sent for flight in flights)
+        return time.monotonic() - youngest < _SLOW * usual + _SLACK
+
     def _fill(self, feed: Feed) -> bool:
         """Send batches until the window is full. Say whether the feed may have more."""
         while not self._committer.is_behind:
             slots = self._runner.slots if self._runner else 0
-            waiting = self._tally.left - sum(
-                len(f.ticket.batch.runs) for f in self._flights.values()
-            )
+            out = sum(len(flight.ticket.batch.runs) for flight in self._flights.values())
+            waiting = self._tally.left - self._tally.later - out
             size = 1 if self._first.watching else self._pace.size(waiting, slots)
-            plenty = waiting > 3 * slots * size or (self._pace.seconds or 1) * size < 0.2
+            brief = (self._pace.seconds or 1) * size < 0.2 and not self._tally.later
+            plenty = waiting > 3 * slots * size or brief
             if self._runner and len(self._flights) >= self._runner.room(plenty):
                 break
             ticket = self._setbacks.take(size)
@@ -160,8 +178,8 @@ class Driver:
             return
         self._slot_seconds += slots * (now - self._tended) * bool(self._ended)
         self._tended = now
-        tally.note = self._runner.tend(tally.left, seconds)
+        tally.note = self._runner.tend(tally.demand, seconds)
         if seconds is not None and seconds < _TICK and self._ended:
             # For short runs, the overhead around them counts too.
             seconds = max(seconds, self._slot_seconds / self._ended)
-        tally.seconds_left = (seconds or 0) * -(-tally.left // slots) if known else None
+        tally.seconds_left = (seconds or 0) * tally.turns(slots) if known else None

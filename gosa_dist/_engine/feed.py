@@ -10,8 +10,8 @@ from gosa_dist._engine.tickets import part
 from gosa_dist._errors import GosaWarning
 from gosa_dist._models.batch import Batch
 from gosa_dist._store.arrays import Index
-from gosa_dist._store.layout import DONE, FAILED, PENDING, Group
-from gosa_dist._store.numbering import SAMPLE, Ints, seeds
+from gosa_dist._store.layout import DONE, FAILED, MADE, PENDING, Group
+from gosa_dist._store.numbering import PLACED, SAMPLE, Ints, seeds
 from gosa_dist._store.plan import Plan
 from gosa_dist._store.snapshot import Snapshot, runs_where
 from gosa_dist._store.writer import Writer
@@ -42,6 +42,11 @@ class Feed:
         """Go on to the tiles that looked finished."""
         self._tiles = self._runs_by_tile(finished=True)
 
+    def add(self, runs: Ints) -> None:
+        """Take on runs that have just got their inputs."""
+        self._runs = np.concatenate([self._runs, runs])
+        self._tally.later -= len(runs)
+
     def take(self, size: int) -> Batch | None:
         """Return up to `size` runs, or None when there are no more."""
         if self._ready is None or not len(self._ready.runs):
@@ -55,8 +60,8 @@ class Feed:
         return batch
 
     def _runs_by_tile(self, finished: bool) -> Iterator[Ints]:
-        for name, tiles in self._snapshot.counts.items():
-            for tile, counts in tiles.items():
+        for name in MADE:
+            for tile, counts in self._snapshot.counts[name].items():
                 if finished != bool(counts[self._wanted].any()):
                     yield self._open(self._writer.store.layout.groups[name], tile, counts)
 
@@ -75,4 +80,8 @@ class Feed:
         if group.name == SAMPLE and counted[PENDING] < counted.sum():
             for index in self._writer.store.layout.inputs.indices(group.status.region(tile)):
                 self._plan.chunk(index)
-        return runs_where(group, tile, np.isin(found.status, self._wanted))
+        wanted = np.isin(found.status, self._wanted)
+        if group.name == PLACED:
+            chosen = group.status.shape[0] - self._tally.later
+            wanted[max(chosen - group.status.region(tile)[0].start, 0) :] = False
+        return runs_where(group, tile, wanted)

@@ -21,6 +21,10 @@ class Tally:
     left: int = 0
     seconds_left: float | None = None
     note: str = ""
+    later: int = 0
+    """Those of `left` that have no inputs yet."""
+    at_once: int = 1
+    """How many of those get theirs at a time."""
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
     def reset(self, total: int, done: int, failed: int, left: int) -> None:
@@ -32,6 +36,17 @@ class Tally:
             self.done += done
             self.failed += failed
             self.left += left
+
+    @property
+    def demand(self) -> int:
+        """The runs to keep slots for: those that can go out now, or else the next to come."""
+        return max(self.left - self.later, min(self.left, self.at_once))
+
+    def turns(self, slots: int) -> int:
+        """Return how many runs, one after another, the rest will take."""
+        rounds, rest = divmod(self.later, self.at_once)
+        now, full, last = (-(-n // slots) for n in (self.left - self.later, self.at_once, rest))
+        return now + rounds * full + last
 
     def __str__(self) -> str:
         left = self.seconds_left if self.left else None

@@ -1,8 +1,8 @@
 """One driver's time with a store: from its first batch to its last commit."""
 
 import shlex
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Self
 
 from gosa_dist._engine.clusters import Cluster, Serial
@@ -15,6 +15,7 @@ from gosa_dist._engine.progress import Display, Tally
 from gosa_dist._engine.serial_runner import SerialRunner
 from gosa_dist._engine.tickets import Reply, Runner
 from gosa_dist._models import Slot
+from gosa_dist._store.numbering import Ints
 from gosa_dist._store.writer import Writer
 from gosa_dist._study import Study
 
@@ -49,21 +50,44 @@ class Session:
             steps.callback(self._committer.close)
             steps.callback(self._driver.close)
 
-    def run(self, retry_failed: bool = False) -> None:
-        """Make every run that the store lacks."""
+    def run(self, retry_failed: bool = False, later: int = 0, at_once: int = 1) -> None:
+        """Make every run that the store lacks, but for the last `later` placed runs.
+
+        Those have no inputs yet, and come through `run_also`, `at_once` at a time. Until the last
+        have come, both methods may return while a few slow runs are still under way.
+        """
         tally = self._tally
+        tally.later, tally.at_once = later, at_once if later else 1
         with self._interrupts.held():
-            feed = Feed(self._writer, tally, retry_failed)
+            self._feed = feed = Feed(self._writer, tally, retry_failed)
             if tally.left:
                 self._display.tell(
                     f"{tally.left:,} of {tally.total:,} runs to make, for {self._writer.store.url}"
                 )
             self._driver.drive(feed, self._interrupts.check)
             feed.check_finished()
-            self._driver.drive(feed, self._interrupts.check)
+        self._drive()
+
+    def run_also(self, runs: Ints) -> None:
+        """Make runs whose inputs have just been stored."""
+        self._feed.add(runs)
+        self._drive()
+
+    @contextmanager
+    def waiting_for(self, note: str) -> Iterator[None]:
+        """Say why no run goes out. Results are still committed, and a signal acts at once."""
+        self._tally.note = note
+        try:
+            yield
+        finally:
+            self._tally.note = ""
+
+    def _drive(self) -> None:
+        with self._interrupts.held():
+            self._driver.drive(self._feed, self._interrupts.check)
         if self._committer.error:
             raise self._committer.error
-        if not tally.done:
+        if self._tally.failed and not self._tally.done:
             raise hopeless("Every run failed", self._committer.failures)
 
     def _start(self, listen: Callable[[Reply], None]) -> Runner:
@@ -73,7 +97,7 @@ class Session:
             slot = Slot.of(study.model, *job)
             return SerialRunner(slot, listen, self._must_stop)
         packed = study.model.pack(*job)
-        pool = self._cluster.open(folder, self._tally.left)
+        pool = self._cluster.open(folder, self._tally.demand)
 
         from gosa_dist._engine.dask_runner import DaskRunner
 

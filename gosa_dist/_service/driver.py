@@ -63,7 +63,7 @@ def _run(folder: Folder, cluster: str | None, workers: int | None) -> None:
             campaign._study = read_study(folder.files / entry.study)
     stored = campaign.design
     if entry.design and (design := cover(stored, Design.read(entry.design))) != stored:
-        campaign.extend(**design.model_dump(exclude={"sampler"}))
+        campaign.extend(**design.model_dump(exclude={"sampler", "round", "reuse"}))
     campaign.run(cluster or {"kind": "local"}, workers=workers, **entry.options)
 
 

@@ -148,11 +148,13 @@ class RemoteCampaign:
         groups: Sequence[Sequence[str]] | None = None,
         total: bool | None = None,
         shapley: bool | None = None,
+        placed: int | None = None,
         run: bool = True,
     ) -> Self:
         """Raise the design's sizes or add subsets, and queue the new runs unless `run` is false."""
         sizes = {"n1": n1, "n2": n2, "points": points}
-        newer = {} if shapley is None else {"shapley": shapley}  # an older service refuses the key
+        newer = {"shapley": shapley, "placed": placed}  # an older service refuses these keys
+        newer = {key: value for key, value in newer.items() if value is not None}
         self._post("/extend", {**sizes, "groups": groups, "total": total, **newer, "run": run})
         return self
 
@@ -291,7 +293,10 @@ class RemoteCampaign:
 
 
 def _status(summary: dict[str, Any]) -> Status:
-    return Status(**{item.name: summary[item.name] for item in fields(Status)})
+    """An older service gives fewer fields."""
+    return Status(
+        **{each.name: summary[each.name] for each in fields(Status) if each.name in summary}
+    )
 
 
 def _plain(value: Any) -> Any:

@@ -36,6 +36,7 @@ class Extend(_Request):
     groups: list[list[str]] | None = _about("Groups to add.", None)
     total: bool | None = _about("Add total order.", None)
     shapley: bool | None = _about("Add Shapley effects.", None)
+    placed: int | None = _about("Placed runs, in all.", None)
     run: bool = _about("Queue the campaign too.", True)
 
 
@@ -66,6 +67,16 @@ class Failure(BaseModel):
     folder: str | None = _about("Where the example's files were kept.", None)
 
 
+class Estimate(BaseModel):
+    """A rare goal's value and 95% interval, from the runs before the last round."""
+
+    output: str
+    goal: str
+    value: float | None
+    low: float | None
+    high: float | None
+
+
 class Campaign(BaseModel):
     """A campaign and its status."""
 
@@ -82,6 +93,10 @@ class Campaign(BaseModel):
     note: str = _about("What the campaign waits for, or why it stopped.")
     failures: list[Failure] = _about("The most frequent reason first.")
     damaged: list[str] = _about("The store's files that failed their checksum.")
+    round: int = _about("The rounds of placed runs that have been chosen.")
+    rounds: int = _about("How many there will be.")
+    estimates: list[Estimate]
+    reused: int = _about("Runs taken from other stores and tables. They are not in total.")
     outputs: list[str]
     design: dict[str, Any] | None = _about("The study's [design], with every extension.")
     error: Error | None = _about("In the state error.")

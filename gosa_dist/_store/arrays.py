@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from gosa_dist._errors import GosaError
 from gosa_dist._store.blobs import Blobs
+from gosa_dist._store.numbering import REUSED
 
 Index = tuple[int, ...]
 Region = tuple[slice, ...]
@@ -33,10 +34,11 @@ class Damaged(GosaError):
         self.url, self.key = url, key
 
     def __str__(self) -> str:
+        redo = ", or let `gosa resume` redo the runs that it held"
         return (
             f"The store's chunk {self.key} is damaged: it fails its checksum, or lacks runs that "
-            f"were done. Restore {self.url}/{self.key} from a backup, or let `gosa resume` redo "
-            "the runs that it held."
+            f"were done. Restore {self.url}/{self.key} from a backup"
+            f"{'' if self.key.startswith(f'{REUSED}/') else redo}."
         )
 
 
@@ -98,10 +100,18 @@ class Array:
         self.blobs.put(self.key(index), bytes(data))
 
     def write_all(self, values: NDArray[Any]) -> None:
-        """Write a one-dimensional array."""
-        for index in self.indices((slice(0, len(values)),)):
-            chunk, part = self.blank(), values[self.region(index)]
-            chunk[: len(part)] = part
+        """Write an array that is split along its first dimension only."""
+        self.write_rows(0, values)
+
+    def write_rows(self, start: int, values: NDArray[Any]) -> None:
+        """Write such an array from row `start` on. The rest of the last chunk becomes blank."""
+        rows = (slice(start, start + len(values)),)
+        for index in self.indices(rows):
+            in_chunk, in_rows = self.overlap(index, rows)
+            chunk = self.blank()
+            if kept := in_chunk[0].start:
+                chunk[:kept] = self.read(index)[:kept]
+            chunk[in_chunk] = values[in_rows]
             self.write(index, chunk)
 
     def region(self, index: Index) -> Region:

@@ -10,13 +10,21 @@ from numpy.typing import NDArray
 
 from gosa_dist._store.arrays import Array, Index
 from gosa_dist._store.blobs import Blobs
-from gosa_dist._store.numbering import CONDITIONAL, SAMPLE
+from gosa_dist._store.numbering import CONDITIONAL, PLACED, REUSED, SAMPLE
 from gosa_dist._store.record import Record
 
 PENDING, DONE, FAILED = 0, 1, 2
-DIMS = {SAMPLE: ("run",), CONDITIONAL: ("subset", "point", "inner")}
+DIMS = {
+    SAMPLE: ("run",),
+    CONDITIONAL: ("subset", "point", "inner"),
+    PLACED: ("run",),
+    REUSED: ("run",),
+}
+MADE = (SAMPLE, CONDITIONAL, PLACED)
+"""The groups whose runs the campaign makes itself, in the order of running."""
 
 _FEWEST, _MOST = 2**14, 2**16  # runs in a chunk of status
+_PLACED_TILE = 2**10  # small, as each round writes its inputs again
 _OUTPUT_VALUES = 2**18  # in a chunk that every commit may rewrite
 _INPUT_VALUES = 2**19  # in a chunk that is written once
 _LABELS = 256
@@ -25,7 +33,7 @@ _FLAGS = {"flag_values": [PENDING, DONE, FAILED], "flag_meanings": "pending done
 
 @dataclass(frozen=True)
 class Group:
-    """The sample, or the conditional runs. A *tile* is the runs of one chunk of status.
+    """The runs of one kind. A *tile* is the runs of one chunk of status.
 
     An output's chunks divide the tiles evenly.
     """
@@ -52,19 +60,27 @@ class Layout:
         self.outputs: dict[str, dict[str, Any]] = self._plan["outputs"] or {
             name: {} for name in record.study["outputs"] or ["y"]
         }
-        n1, d = self._plan["n1"], len(self.names)
         self.groups = {
-            SAMPLE: self._group(SAMPLE, (n1,)),
+            SAMPLE: self._group(SAMPLE, (self._plan["n1"],)),
             CONDITIONAL: self._group(
                 CONDITIONAL, (len(self.subsets), self._plan["points"], self._plan["n2"])
             ),
+            **{name: self._group(name, (self._plan.get(name, 0),)) for name in (PLACED, REUSED)},
         }
-        rows = _divide(self.groups[SAMPLE].status.chunks, _INPUT_VALUES // d)
-        self.inputs = Array(blobs, "sample/inputs", ("run", "input"), (n1, d), (*rows, d))
+        self.present = [SAMPLE, CONDITIONAL, *filter(self.size, (PLACED, REUSED))]
+        """The groups that stand in the store. The others are empty."""
+        self.stored_inputs = {name: self._inputs(name) for name in (SAMPLE, PLACED, REUSED)}
+        self.inputs = self.stored_inputs[SAMPLE]
 
     @property
     def total(self) -> int:
-        return sum(math.prod(group.status.shape) for group in self.groups.values())
+        return sum(map(self.size, MADE))
+
+    def size(self, group: str) -> int:
+        return math.prod(self.groups[group].status.shape)
+
+    def attributes(self, group: str) -> dict[str, Any]:
+        return {} if group == CONDITIONAL else {"labels": json.dumps(self._plan["labels"])}
 
     def axis(self, output: str, group: str = SAMPLE) -> Array | None:
         """Return the coordinate of a vector output, if the model gave one."""
@@ -77,8 +93,9 @@ class Layout:
     def labels(self) -> dict[str, NDArray[Any]]:
         """Return the text coordinates by path."""
         subsets = ["+".join(self.names[k] for k in subset) for subset in self.subsets]
+        listing = [name for name in self.present if name in self.stored_inputs]
         return {
-            "sample/input": np.array(self.names, object),
+            **{f"{name}/input": np.array(self.names, object) for name in listing},
             "conditional/subset": np.array(subsets, object),
         }
 
@@ -88,15 +105,22 @@ class Layout:
 
     def nodes(self) -> dict[str, dict[str, Any]]:
         """Return the zarr.json of every group and array below the root, by path."""
-        arrays = [self.inputs, *map(self.label_array, self.labels())]
-        for name, group in self.groups.items():
+        arrays = list(map(self.label_array, self.labels()))
+        for name in self.present:
+            group = self.groups[name]
+            arrays += filter(None, [self.stored_inputs.get(name)])
             arrays += [group.status, *group.outputs.values()]
             arrays += filter(None, (self.axis(output, name) for output in self.outputs))
         return {
-            SAMPLE: group_metadata({"labels": json.dumps(self._plan["labels"])}),
-            CONDITIONAL: group_metadata({}),
+            **{name: group_metadata(self.attributes(name)) for name in self.present},
             **{array.path: array.metadata() for array in arrays},
         }
+
+    def _inputs(self, name: str) -> Array:
+        status, d = self.groups[name].status, len(self.names)
+        rows = _divide(status.chunks, _INPUT_VALUES // d)
+        path = f"{name}/inputs"
+        return Array(self._blobs, path, ("run", "input"), (*status.shape, d), (*rows, d))
 
     def _group(self, name: str, shape: Index) -> Group:
         dims = DIMS[name]
@@ -116,12 +140,16 @@ def group_metadata(attributes: dict[str, Any]) -> dict[str, Any]:
     return {"zarr_format": 3, "node_type": "group", "attributes": attributes}
 
 
-def choose_tiles(n1: int, n2: int, points: int) -> dict[str, Index]:
+def choose_tiles(n1: int, n2: int, points: int, placed: int, reuses: bool) -> dict[str, Index]:
     """Return the tile of each group that has runs. A store keeps its first choice."""
     tiles: dict[str, Index] = {SAMPLE: (_power(n1, _FEWEST, _MOST),)}
     if n2:
         runs, inner = _power(points * n2, _FEWEST, _MOST), _power(n2, 32, _FEWEST)
         tiles[CONDITIONAL] = (1, runs // inner, inner)
+    if placed:
+        tiles[PLACED] = (_PLACED_TILE,)
+    if reuses:
+        tiles[REUSED] = (_FEWEST,)
     return tiles
 
 

@@ -8,32 +8,34 @@ from numpy.typing import NDArray
 
 Ints = NDArray[np.int64]
 
-SAMPLE, CONDITIONAL = "sample", "conditional"
+SAMPLE, CONDITIONAL, PLACED, REUSED = "sample", "conditional", "placed", "reused"
+_PLACED = 2 * 10**9  # past the largest sample, and within a simulator's 32-bit integer
 _SUBSET, _POINT = 10**14, 10**6
 _MASK = np.uint64(2**31 - 1)
 
 
-def number(place: tuple[Ints, ...]) -> Ints:
-    """Return the numbers of the runs at (run,) or at (subset, point, inner)."""
-    if len(place) == 1:
-        return place[0]
+def number(group: str, place: tuple[Ints, ...]) -> Ints:
+    """Return the numbers of the runs at (run,) or at (subset, point, inner). Reused have none."""
+    if group != CONDITIONAL:
+        return place[0] + {SAMPLE: 0, PLACED: _PLACED}[group]
     subset, point, inner = place
     return (subset + 1) * _SUBSET + point * _POINT + inner
 
 
 def places(runs: Ints) -> list[tuple[str, NDArray[np.bool_], tuple[Ints, ...]]]:
     """Undo `number`: for each group that has any of the runs, which they are, and where."""
-    inside = runs >= _SUBSET
-    rest = runs[inside]
-    both: list[tuple[str, NDArray[np.bool_], tuple[Ints, ...]]] = [
-        (SAMPLE, ~inside, (runs[~inside],)),
+    sampled, inside = runs < _PLACED, runs >= _SUBSET
+    placed, rest = ~sampled & ~inside, runs[inside]
+    every: list[tuple[str, NDArray[np.bool_], tuple[Ints, ...]]] = [
+        (SAMPLE, sampled, (runs[sampled],)),
+        (PLACED, placed, (runs[placed] - _PLACED,)),
         (CONDITIONAL, inside, (rest // _SUBSET - 1, rest % _SUBSET // _POINT, rest % _POINT)),
     ]
-    return [item for item in both if item[1].any()]
+    return [item for item in every if item[1].any()]
 
 
 def family(runs: Ints) -> Ints:
-    """Return the first run of each run's conditioning point, or itself in the sample."""
+    """Return the first run of each run's conditioning point, or itself if it has none."""
     return np.where(runs >= _SUBSET, runs - runs % _POINT, runs)
 
 

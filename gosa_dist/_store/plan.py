@@ -1,4 +1,4 @@
-"""The inputs of any run. The sample's are stored; the others are derived from them."""
+"""The inputs of any run. The conditional runs' are derived from the sample's, and not stored."""
 
 import warnings
 from collections.abc import Mapping
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from gosa_dist._errors import GosaWarning
 from gosa_dist._store.arrays import Damaged, Index
-from gosa_dist._store.numbering import SAMPLE, Ints, places
+from gosa_dist._store.numbering import PLACED, SAMPLE, Ints, places
 from gosa_dist._store.store import Store
 from gosa_dist._store.writer import Writer
 from gosa_dist._study import Correlations, Input, Law, Points
@@ -46,6 +46,7 @@ class Plan:
 
     def __init__(self, store: Store, writer: Writer | None = None) -> None:
         self._array, self._subsets = store.layout.inputs, store.layout.subsets
+        self._stored = store.layout.stored_inputs
         self._points = Points.from_record(store.record.generator)
         self._study, self._writer = store.record.study, writer
         self._last: tuple[Index, Floats] | None = None
@@ -65,10 +66,21 @@ class Plan:
             if group == SAMPLE:
                 x[inside] = self._sample(place[0])
                 continue
+            if group == PLACED:
+                x[inside] = self.stored(PLACED, place[0])
+                continue
             for subset in np.unique(place[0]).tolist():
                 own = place[0] == subset
                 rows = np.flatnonzero(inside)[own]
                 x[rows] = self.conditional(subset, place[1][own], place[2][own])
+        return x
+
+    def stored(self, group: str, rows: Ints) -> Floats:
+        """Return the (n, d) inputs of placed or reused runs, by position. NaN if not chosen yet."""
+        array = self._stored[group]
+        x = np.empty((len(rows), array.shape[1]))
+        for index, found, within in array.locate((rows,)) if len(rows) else ():
+            x[found] = array.read(index)[within]
         return x
 
     def conditional(self, subset: int, points: Ints, inners: Ints) -> Floats:

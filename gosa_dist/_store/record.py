@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, replace
 from datetime import UTC, datetime
 from typing import Any, Self
@@ -9,7 +10,16 @@ from typing import Any, Self
 from gosa_dist import __version__
 from gosa_dist._errors import GosaError, InputError
 
-FORMAT = 1
+FORMAT = 2
+FEATURES: dict[str, Callable[["Record"], object]] = {
+    "placed": lambda record: record.layout.get("placed"),
+    "reused": lambda record: record.study["design"].get("reuse"),
+}
+"""What format 2 may hold beyond format 1, and whether a record uses it.
+
+The root lists those in use, and a release that lacks one refuses the store by that name. So the
+format grows by a line here. A store that uses none stays in format 1, for the first release.
+"""
 ROOT, SPARE = "zarr.json", "_gosa/root.json"
 _GUARD = "upgrade gosa-dist to read this store"
 """A key of the design, for releases that know only version 1 of the points.
@@ -26,7 +36,10 @@ class Record:
     study: dict[str, Any]
     """`seed`, `inputs` (a list, with names), `model`, `outputs`, `design`, `cluster`, and more."""
     layout: dict[str, Any]
-    """`n1`, `n2`, `points`, `subsets`, `chunks` by group, `labels`, and `outputs` once known."""
+    """`n1`, `n2`, `points`, `subsets`, `chunks` by group, `labels`, and `outputs` once known.
+
+    Also the counts `placed` and `reused`, where there are any.
+    """
     generator: dict[str, Any]
     """What fixes the design's points."""
     source: dict[str, Any]
@@ -43,7 +56,9 @@ class Record:
         parts = asdict(self)
         if self.generator.get("version", 1) > 1:
             parts["study"]["design"][_GUARD] = True
-        return {"format_version": FORMAT, **parts, "checksum": _checksum(parts)}
+        if required := [name for name, is_used in FEATURES.items() if is_used(self)]:
+            parts["requires"] = required
+        return {"format_version": FORMAT if required else 1, **parts, "checksum": _checksum(parts)}
 
     @classmethod
     def read(cls, root: bytes, url: str) -> Self:
@@ -57,14 +72,20 @@ class Record:
             raise damaged from None
         if "format_version" not in attributes:
             raise InputError(f"{url} is Zarr data, but no campaign. Name another store.")
-        if attributes["format_version"] != FORMAT:
+        if (version := attributes["format_version"]) not in (1, FORMAT):
             raise InputError(
-                f"{url} has store format version {attributes['format_version']!r}, newer than "
+                f"{url} has store format version {version!r}, newer than "
                 f"version {FORMAT}, which this release reads. Upgrade gosa-dist."
             )
         parts: dict[str, Any] = {name: attributes.get(name) for name in cls.__dataclass_fields__}
-        if attributes.get("checksum") != _checksum(parts):
+        signed = {k: v for k, v in attributes.items() if k not in ("format_version", "checksum")}
+        if attributes.get("checksum") != _checksum(parts if version == 1 else signed):
             raise damaged
+        if unknown := [name for name in attributes.get("requires", ()) if name not in FEATURES]:
+            raise InputError(
+                f"{url} uses {', '.join(map(repr, unknown))}, which this release does not know. "
+                "Upgrade gosa-dist."
+            )
         parts["study"]["design"].pop(_GUARD, None)
         return cls(**parts)
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gosa_dist._store.arrays import Array, Damaged, Index, Region, extent
-from gosa_dist._store.layout import DONE, FAILED, PENDING, Group
+from gosa_dist._store.layout import DONE, FAILED, MADE, PENDING, Group
 from gosa_dist._store.numbering import SAMPLE, Ints, number
 from gosa_dist._store.store import Store, at_once
 from gosa_dist._store.tiles import Codes, has_value, read_status
@@ -74,7 +74,7 @@ class View:
 
     @property
     def _is_inputs(self) -> bool:
-        return self.array.path == "sample/inputs"
+        return self.array.path.endswith("/inputs")
 
 
 class Snapshot:
@@ -91,11 +91,16 @@ class Snapshot:
             for tile in group.tiles():
                 self.counts[name][tile] = self._count(group, tile)
 
-    def totals(self) -> tuple[int, int, int]:
-        """Return the runs pending, done and failed."""
-        every = [count for tiles in self.counts.values() for count in tiles.values()]
-        pending, done, failed = np.sum(every, axis=0).tolist()
+    def totals(self, *groups: str) -> tuple[int, int, int]:
+        """Return the runs pending, done and failed: of some groups, or of all that are made."""
+        every = (count for name in groups or MADE for count in self.counts[name].values())
+        pending, done, failed = sum(every, np.zeros(3, np.int64)).tolist()
         return pending, done, failed
+
+    def pending_runs(self, group: str, first: int) -> Ints:
+        """Return the numbers of those that are pending among a group's first runs."""
+        status = self.view(group, self.layout.groups[group].status)[(slice(first),)]
+        return number(group, np.nonzero(status == PENDING))
 
     def failed_runs(self) -> Ints:
         """Return the sorted numbers of the runs that stand as failed."""
@@ -104,11 +109,12 @@ class Snapshot:
     def view(self, group: str, array: Array) -> View:
         return View(array, self.layout.groups[group].status, self._stored[group])
 
-    def inputs(self) -> View:
-        return self.view(SAMPLE, self.layout.inputs)
+    def inputs(self, group: str = SAMPLE) -> View:
+        return self.view(group, self.layout.stored_inputs[group])
 
     def _failed_by_tile(self) -> Iterator[Ints]:
-        for name, group in self.layout.groups.items():
+        for name in MADE:
+            group = self.layout.groups[name]
             for tile, count in self.counts[name].items():
                 if count[FAILED]:
                     yield runs_where(group, tile, self._codes(group, tile) == FAILED)
@@ -129,11 +135,14 @@ class Snapshot:
 def runs_where(group: Group, tile: Index, chosen: NDArray[np.bool_]) -> Ints:
     """Return the numbers of the chosen runs of a tile, in order."""
     corner = (part.start for part in group.status.region(tile))
-    return number(tuple(at + start for at, start in zip(np.nonzero(chosen), corner, strict=True)))
+    place = tuple(at + start for at, start in zip(np.nonzero(chosen), corner, strict=True))
+    return number(group.name, place)
 
 
 def _fetch(group: Group) -> dict[Index, bytes]:
     status = group.status
+    if not math.prod(status.shape):
+        return {}
     there = set(status.blobs.keys(f"{status.path}/c"))
     tiles = [tile for tile in group.tiles() if status.key(tile) in there]
     found = at_once(lambda tile: status.blobs.get(status.key(tile)), tiles)

@@ -86,6 +86,10 @@ class Store:
         at_once(lambda key: self.blobs.put(key, files[key]), files)
         for path, labels in layout.labels().items():
             layout.label_array(path).write_all(labels)
+        for group in set(layout.present) - set(self.layout.present):
+            for output in self.layout.outputs:
+                if (old := self.layout.axis(output)) and (new := layout.axis(output, group)):
+                    new.write_all(old.read((0,)))
         for path in self.layout.nodes().keys() - nodes.keys():
             self.blobs.delete(f"{path}/{ROOT}")
         self.blobs.put(ROOT, root)

@@ -165,5 +165,5 @@ def read_axis(array: Array) -> NDArray[np.float64]:
 
 
 def _write_axis(layout: Layout, output: str, block: Block) -> None:
-    for array in filter(None, (layout.axis(output, group) for group in layout.groups)):
+    for array in filter(None, (layout.axis(output, group) for group in layout.present)):
         array.write_all(block.axes[output].astype(float))

@@ -1,5 +1,6 @@
 """The design: how many runs, and which subsets are held fixed."""
 
+import os
 from collections.abc import Callable, Sequence
 from itertools import combinations
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -8,13 +9,18 @@ from pydantic import BeforeValidator, StrictBool, model_serializer, model_valida
 
 from gosa_dist._errors import InputError, suggest
 from gosa_dist._schema import Table
+from gosa_dist._status import ROUND
 from gosa_dist._study.values import composed, plain, whole
 
 MAX_RUNS = 10**10
 MAX_POINTS = 10**8
 MAX_GROUPS = 1000
+MAX_PLACED = 10_000
+MAX_SOURCES = 100
 MAX_SHAPLEY = 5
 """Up to so many inputs, Shapley effects get conditional runs for every subset."""
+_NEWER = {"shapley": False, "placed": 0, "round": ROUND, "reuse": ()}
+"""Keys that the first release does not know, with the values at which they are not written."""
 
 
 def _count(least: int, most: int, *, zero: bool = False) -> BeforeValidator:
@@ -46,13 +52,29 @@ def _groups(value: Any) -> tuple[tuple[str, ...], ...]:
     return tuple(groups.values())
 
 
+def _sources(value: Any) -> tuple[str, ...]:
+    given = [value] if isinstance(value, str | os.PathLike) else plain(value or [])
+    if not isinstance(given, list) or len(given) > MAX_SOURCES:
+        raise ValueError(
+            f'must be a list of up to {MAX_SOURCES} stores and tables, such as ["wide.zarr"]'
+        )
+    names = [os.fspath(item) if isinstance(item, os.PathLike) else item for item in given]
+    for name in names:
+        if not (isinstance(name, str) and name.strip()) or "\0" in name:
+            raise ValueError(f"each is the path of a store or a table, in quotes, not {name!r:.80}")
+        if "://" in name and {*"@?"} & {*name}:
+            raise ValueError("a URL must not hold credentials or options. Remove them")
+    return tuple(dict.fromkeys(names))
+
+
 class Design(Table):
-    """Which runs a campaign makes: ``n1 + points * n2 * subsets`` in all.
+    """Which runs a campaign makes: ``n1 + points * n2 * subsets + placed`` in all.
 
     Parameters
     ----------
     n1 : int
         Runs in the unconditional sample, from 2 to 10**9. A power of 2 suits Sobol' points.
+        It may be 0 with `reuse`.
     n2 : int, default 0
         Runs for each conditioning point and subset, from 2 to 10**6; 0 for the sample alone.
     points : int, optional
@@ -65,24 +87,37 @@ class Design(Table):
         "random" is the paper's: independent points, and one inner sample for all.
     shapley : bool, default False
         Give Shapley effects. With `n2` and at most 5 inputs this adds every subset.
+    placed : int, default 0
+        Further runs, up to 10,000, placed for the outputs' goals from the results so far.
+    round : int, default 16
+        How many placed runs are chosen at a time.
+    reuse : sequence of paths, default ()
+        Stores and tables with earlier runs of the same model, which are copied into the store.
     """
 
     section: ClassVar[str] = "design"
 
-    n1: Annotated[int, _count(2, 10**9)]
+    n1: Annotated[int, _count(2, 10**9, zero=True)]
     n2: Annotated[int, _count(2, 10**6, zero=True)] = 0
     points: Annotated[int, _count(1, MAX_POINTS)] | None = None
     groups: Annotated[tuple[tuple[str, ...], ...], BeforeValidator(_groups)] = ()
     total: StrictBool = False
     sampler: Literal["sobol", "random"] = "sobol"
     shapley: StrictBool = False
+    placed: Annotated[int, _count(0, MAX_PLACED)] = 0
+    round: Annotated[int, _count(1, MAX_PLACED)] = ROUND
+    reuse: Annotated[tuple[str, ...], BeforeValidator(_sources)] = ()
 
     @model_serializer(mode="wrap")
     def _as_earlier_releases_read_it(self, dump: Callable[[Self], dict[str, Any]]) -> Any:
-        return {key: value for key, value in dump(self).items() if key != "shapley" or value}
+        unused = {key for key, usual in _NEWER.items() if getattr(self, key) == usual}
+        return {key: value for key, value in dump(self).items() if key not in unused}
 
     @model_validator(mode="after")
     def _check_points(self) -> Self:
+        if not self.n1 and (self.n2 or not self.reuse):
+            need = "n2 needs a sample" if self.reuse else "it may be 0 only with reuse"
+            raise ValueError(f"n1 must be from 2 to 1,000,000,000, not 0: {need}")
         if self.points is not None and self.points > self.n1:
             raise ValueError(
                 f"points ({self.points:,}) cannot be more than n1 ({self.n1:,}), because the "
@@ -119,7 +154,7 @@ class Design(Table):
     def runs(self, names: Sequence[str]) -> int:
         """Return the number of runs for these inputs, or refuse a design that cannot be run."""
         subsets = len(self.subsets(names))
-        runs = self.n1 + self.n_points * self.n2 * subsets
+        runs = self.n1 + self.n_points * self.n2 * subsets + self.placed
         if runs > MAX_RUNS:
             raise InputError(
                 f"design: {self.n_points:,} points × {self.n2:,} (n2) × {subsets:,} subsets make "

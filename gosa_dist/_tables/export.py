@@ -1,7 +1,7 @@
 """Indices, predictions and runs as files, in the format that the file's suffix names."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -28,15 +28,9 @@ def write_predictions(x: pd.DataFrame, predictions: Sequence[xr.Dataset], path: 
     _write(path, lambda: [prediction_frame(x, predictions)], partial(write_results, predictions))
 
 
-def write_runs(
-    sample: xr.Dataset, conditional: xr.Dataset | None, path: str | os.PathLike[str]
-) -> None:
-    """Write the runs of a store's two groups, holding only a part in memory at a time."""
-    _write(
-        path,
-        lambda: run_frames(sample, conditional),
-        lambda to: write_groups({"sample": sample, "conditional": conditional}, to),
-    )
+def write_runs(groups: Mapping[str, xr.Dataset], path: str | os.PathLike[str]) -> None:
+    """Write a store's groups, "sample" among them, holding only a part in memory at a time."""
+    _write(path, partial(run_frames, groups), partial(write_groups, groups))
 
 
 def index_frame(results: Sequence[xr.Dataset], feature: bool = False) -> pd.DataFrame:

@@ -45,7 +45,7 @@ class Measurements:
                     raise InputError(
                         f"the column {each.name!r} holds no numbers; it starts with {each.show(0)}."
                     )
-        values[roles.conditional_rows(reader.columns)] = np.nan
+        values[roles.outside_sample(reader.columns)] = np.nan
         missing = np.isnan(values)
         # Columns may differ in length, so an empty cell is no news. A word in its place is.
         lost = missing.any(axis=1) & ~missing.all(axis=1)

@@ -16,6 +16,7 @@ from gosa_dist._errors import InputError, inside, suggest
 from gosa_dist._tables import roles
 from gosa_dist._tables.cells import Cells, Floats
 from gosa_dist._tables.layout import Grid, matches
+from gosa_dist._tables.run_frames import GROUP
 from gosa_dist._tables.sources import open_grid
 
 _MARKS = {"point": ".", ".": ".", "comma": ",", ",": ","}
@@ -111,8 +112,9 @@ class Reader:
 
     def _sample_rows(self) -> tuple[Mask, Mask]:
         """Return the rows that belong to the sample, and those that say that they failed."""
-        kept = ~roles.conditional_rows(self.columns)
-        self._note_rows("Skipped, as runs at conditioning points", self.grid.lines[~kept])
+        kept = ~roles.outside_sample(self.columns)
+        what = "runs outside the sample" if GROUP in self.names else "runs at conditioning points"
+        self._note_rows(f"Skipped, as {what}", self.grid.lines[~kept])
         if (status := roles.status_column(self.columns)) is None:
             return kept, np.zeros_like(kept)
         failed, pending = roles.statuses(self.columns[status])

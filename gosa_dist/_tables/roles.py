@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from gosa_dist._tables.cells import Cells, folded
-from gosa_dist._tables.run_frames import PLACES, STATUSES
+from gosa_dist._tables.run_frames import GROUP, PLACES, STATUSES
 
 _COUNTER = re.compile(
     r"(run|row|sample|case|eval(uation)?|sim(ulation)?|job|trial|iter(ation)?|obs(ervation)?"
@@ -44,8 +44,11 @@ def is_export(columns: Sequence[Cells]) -> bool:
     return set(columns[status].cells.tolist()) <= set(STATUSES)
 
 
-def conditional_rows(columns: Sequence[Cells]) -> NDArray[np.bool_]:
-    """Return the rows of an export that repeat a conditioning point, and so are no sample."""
+def outside_sample(columns: Sequence[Cells]) -> NDArray[np.bool_]:
+    """Return the rows of an export that are conditional, placed or reused, and so no sample."""
+    for column in columns if is_export(columns) else ():
+        if column.name == GROUP:
+            return np.asarray(column.cells != "sample")
     if is_export(columns) and columns[1].name == "subset":
         return np.isnan(columns[0].readings["."])
     return np.zeros(len(columns[0].cells), bool)
@@ -89,7 +92,9 @@ def by_position(columns: Sequence[Cells], outputs: Sequence[int]) -> dict[int, s
     status = status_column(columns)
     if status is not None and is_export(columns) and min(outputs) > status:
         reasons = dict.fromkeys(range(status, len(names)), "output")
-        reasons |= {at: "says which run" for at, name in enumerate(names) if name in PLACES}
+        reasons |= {
+            at: "says which run" for at, name in enumerate(names) if name in (*PLACES, GROUP)
+        }
     if status is not None and columns[status].is_text:
         reasons[status] = "says how the run ended"
     return reasons

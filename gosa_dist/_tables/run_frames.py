@@ -1,7 +1,7 @@
 """A campaign's runs as flat rows, a part at a time."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,24 +13,27 @@ from gosa_dist._tables.rows import component_names
 STATUSES = ("pending", "done", "failed")
 PLACES = ("run", "subset", "point", "inner")
 """The columns that say which run a row is. The inputs follow, then status, then the outputs."""
+GROUP = "run_group"
+"""One more such column, if any run is placed or reused. `run` then counts within the group."""
 DERIVED = "derived_input"
 """The dimension of constants and formulas. They come last, so that none is taken for an input."""
 _CELLS = 500_000
 """About how many numbers are in memory at a time."""
 
 
-def run_frames(sample: xr.Dataset, conditional: xr.Dataset | None) -> Iterator[pd.DataFrame]:
+def run_frames(groups: Mapping[str, xr.Dataset]) -> Iterator[pd.DataFrame]:
     """Yield every run, the sample's first. `attrs["rows"]` of each frame counts them all."""
-    groups = [group for group in (sample, conditional) if group is not None]
-    rows = sum(group["status"].size for group in groups)
-    places = PLACES if rows > sample["status"].size else PLACES[:1]
+    sample, sizes = groups["sample"], {name: group["status"].size for name, group in groups.items()}
+    rows = sum(sizes.values())
+    places: tuple[str, ...] = PLACES if sizes.get("conditional") else PLACES[:1]
+    places += (GROUP,) * bool(sizes.get("placed") or sizes.get("reused"))
     labels = json.loads(sample.attrs.get("labels", "{}"))
     for name in _derived(sample):
         labels |= json.loads(sample[name].attrs["labels"])
     names = _names(sample, places)
-    for group in groups:
+    for kind, group in groups.items():
         for part in _parts(group, len(names)):
-            found = _places(part)
+            found = _places(part) | {GROUP: np.full(part["status"].size, kind, object)}
             columns = [found[name] for name in places] + _values(part, sample, labels)
             frame = pd.DataFrame(dict(zip(names, columns, strict=True)))
             frame.attrs["rows"] = rows
@@ -53,7 +56,7 @@ def _names(sample: xr.Dataset, places: tuple[str, ...]) -> list[str]:
     for name in _outputs(sample):
         dim = str(sample[name].dims[-1])
         outputs += [name] if dim == "run" else component_names(name, dim, sample[dim].values)
-    taken = {*PLACES, "status", *outputs}
+    taken = {*PLACES, *places, "status", *outputs}
     inputs, derived = (
         [f"inputs.{name}" if name in taken else str(name) for name in names]
         for names in (sample["input"].values, sample[DERIVED].values if _derived(sample) else ())

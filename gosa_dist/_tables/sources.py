@@ -125,7 +125,7 @@ def _parquet(data: bytes) -> pd.DataFrame:
 def _netcdf(data: bytes) -> pd.DataFrame:
     require("h5netcdf", "files")
     with xr.open_dataset(io.BytesIO(data), group="sample", engine="h5netcdf") as sample:
-        return pd.concat(run_frames(sample, None))
+        return pd.concat(run_frames({"sample": sample}))
 
 
 def _typed(frame: pd.DataFrame) -> Grid:

@@ -136,7 +136,7 @@ def test_zarr_itself_refuses_a_damaged_chunk(tmp_path):
 @given(order=st.permutations(range(46)), cuts=st.sets(st.integers(1, 45), max_size=5))
 def test_order_batches_and_duplicates_change_nothing(tmp_path_factory, small_chunks, order, cuts):
     campaign = make(tmp_path_factory.mktemp("s") / "s.zarr", n1=34, n2=3, points=2)
-    inner = number(tuple(np.mgrid[:2, :2, :3].reshape(3, -1)))
+    inner = number("conditional", tuple(np.mgrid[:2, :2, :3].reshape(3, -1)))
     runs = np.concatenate([np.arange(34), inner])[order]
     writer = Writer(open_blobs(campaign.store), print)
     parts = np.split(runs, sorted(cuts))
@@ -151,7 +151,8 @@ def test_order_batches_and_duplicates_change_nothing(tmp_path_factory, small_chu
 @given(st.integers(0, 2999), st.integers(0, 10**8 - 1), st.integers(0, 10**6 - 1))
 def test_a_run_number_gives_back_its_place(subset, point, inner):
     place = tuple(np.array([k]) for k in (subset, point, inner))
-    assert [(group, found) for group, _, found in places(number(place))] == [("conditional", place)]
+    undone = places(number("conditional", place))
+    assert [(group, found) for group, _, found in undone] == [("conditional", place)]
 
 
 def test_seeds_are_distinct_positive_and_follow_the_study_seed():

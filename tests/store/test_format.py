@@ -62,8 +62,8 @@ def test_nothing_overwrites_what_exists(any_store):
 def test_a_newer_format_and_an_edited_root_are_refused(tmp_path):
     store = Path(make(tmp_path / "s.zarr").store)
     text = (store / "zarr.json").read_text()
-    (store / "zarr.json").write_text(text.replace('"format_version": 1', '"format_version": 2'))
-    with pytest.raises(gosa.InputError, match="format version 2, newer .* Upgrade"):
+    (store / "zarr.json").write_text(text.replace('"format_version": 1', '"format_version": 3'))
+    with pytest.raises(gosa.InputError, match="format version 3, newer .* Upgrade"):
         gosa.Campaign.open(store)
     for harmed in (text.replace('"seed": 1', '"seed": 2'), text[:100]):
         (store / "zarr.json").write_text(harmed)

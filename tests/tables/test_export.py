@@ -156,29 +156,30 @@ def groups():
         return xr.Dataset(arrays | {"level": ((*dims, "time"), level)}, coords).chunk(4)
 
     sample = group(run=12).assign_attrs(labels=json.dumps({"soil": ["clay", "@sand"]}))
-    return sample, group(subset=2, point=3, inner=5).assign_coords(subset=["=a", "soil"])
+    conditional = group(subset=2, point=3, inner=5).assign_coords(subset=["=a", "soil"])
+    return {"sample": sample, "conditional": conditional}
 
 
 @pytest.mark.parametrize("suffix", READERS)
 def test_every_run_is_exported_whatever_the_parts(groups, tmp_path, monkeypatch, suffix):
     monkeypatch.setattr(run_frames, "_CELLS", 110)
-    write_runs(*groups, path := tmp_path / f"runs{suffix}")
+    write_runs(groups, path := tmp_path / f"runs{suffix}")
     frame = READERS[suffix](path)
     assert [name.lstrip("'") for name in frame] == [
         *("run", "subset", "point", "inner", "=a", "soil", "inputs.y", "status"),
         *("y", "level[time=0.5]", "level[time=2]"),
     ]
     assert frame["status"].tolist() == ["done", "failed", "pending"] + ["done"] * 39
-    every = np.concatenate([group["y"].values.ravel() for group in groups])
+    every = np.concatenate([group["y"].values.ravel() for group in groups.values()])
     np.testing.assert_allclose(frame["y"], every, rtol=1e-12)
     last = frame.query("subset == 'soil' and point == 2 and inner == 3").squeeze()
-    assert last["inputs.y"] == pytest.approx(groups[1]["inputs"].values[1, 2, 3, 2])
+    assert last["inputs.y"] == pytest.approx(groups["conditional"]["inputs"].values[1, 2, 3, 2])
 
 
 @pytest.mark.parametrize("suffix", [*READERS, ".nc"])
 def test_exported_runs_read_back_as_the_sample(groups, tmp_path, suffix):
-    write_runs(*groups, path := tmp_path / f"runs{suffix}")
-    sample = groups[0].drop_isel(run=2)
+    write_runs(groups, path := tmp_path / f"runs{suffix}")
+    sample = groups["sample"].drop_isel(run=2)
     table = read_table(path, ["level"])
     assert list(table.x) == ["=a", "soil", "inputs.y"]
     assert (table.x["soil"] == "@sand").tolist() == (sample["inputs"][:, 1] == 1).values.tolist()
@@ -188,8 +189,8 @@ def test_exported_runs_read_back_as_the_sample(groups, tmp_path, suffix):
 
 
 def test_netcdf_has_the_stores_groups(groups, tmp_path):
-    write_runs(*groups, tmp_path / "runs.nc")
-    for name, group in zip(("sample", "conditional"), groups, strict=True):
+    write_runs(groups, tmp_path / "runs.nc")
+    for name, group in groups.items():
         xr.testing.assert_identical(xr.load_dataset(tmp_path / "runs.nc", group=name), group)
 
 
@@ -197,9 +198,9 @@ def test_a_refused_export_leaves_the_old_file(groups, tmp_path, monkeypatch):
     (path := tmp_path / "runs.xlsx").write_text("old")
     monkeypatch.setattr(writers, "_SHEET_ROWS", 42)
     with pytest.raises(gosa.InputError, match="do not fit in a sheet"):
-        write_runs(*groups, path)
+        write_runs(groups, path)
     with pytest.raises(gosa.InputError, match="End it in .csv"):
-        write_runs(*groups, tmp_path / "runs.txt")
+        write_runs(groups, tmp_path / "runs.txt")
     with pytest.raises(gosa.InputError, match="in a folder that exists"):
-        write_runs(*groups, tmp_path / "no" / "runs.csv")
+        write_runs(groups, tmp_path / "no" / "runs.csv")
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("runs.xlsx", "old")]

@@ -55,7 +55,8 @@ class Card {
     return this.element.querySelector(selector);
   }
 
-  show({ title, state, total, done, failed, pending, seconds_left: left, note, damaged, failures }) {
+  show({ title, state, total, done, failed, pending, seconds_left: left, note, ...more }) {
+    const { damaged, failures, round, rounds, estimates, reused } = more;
     const busy = state === "running" || state === "queued";
     this.element.dataset.state = state;
     put(this.part(".state"), state);
@@ -64,11 +65,20 @@ class Card {
     put(this.part(".counts"), failed ? `${counts}, ${count(failed)} failed` : counts);
     put(this.part(".left"), left === null || !pending ? "" : `about ${duration(left)} left`);
     const harm = damaged.length ? `Damaged chunks: ${damaged.slice(0, 5).join(", ")}` : "";
-    put(this.part(".note"), [note, harm].filter(Boolean).join("\n"));
+    const digits = (value) => (value === null ? "unknown" : value.toPrecision(3));
+    const lines = [
+      note,
+      reused && `${count(reused)} earlier runs reused`,
+      round && `Round ${count(round)} of ${count(rounds)}`,
+      ...estimates.map(({ output, goal, value, low, high }) =>
+        `Before it, ${goal} of ${output}: ${digits(value)} [${digits(low)}, ${digits(high)}]`),
+      harm,
+    ];
+    put(this.part(".note"), lines.filter(Boolean).join("\n"));
     this.part(".bar").ariaValueMax = total;
     this.part(".bar").ariaValueNow = done + failed;
     for (const [part, runs] of [[".done", done], [".failed", failed]]) {
-      this.part(part).style.width = `${(100 * runs) / total}%`;
+      this.part(part).style.width = `${(100 * runs) / (total || 1)}%`;
       this.part(part).hidden = !runs;
     }
     this.part(".cancel").hidden = !busy;

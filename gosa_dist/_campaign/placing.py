@@ -1,0 +1,82 @@
+"""Placed runs: the campaign alternates between choosing a round and running it."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gosa_dist._campaign.records import stored_columns, stored_design
+from gosa_dist._contrasts import Contrast, parse_goal
+from gosa_dist._engine.session import Session
+from gosa_dist._errors import GosaError
+from gosa_dist._store.ended import Ended, read_ended
+from gosa_dist._store.numbering import PLACED, REUSED, SAMPLE
+from gosa_dist._store.plan import Plan
+from gosa_dist._store.rounds import Rounds
+from gosa_dist._store.snapshot import Snapshot
+from gosa_dist._store.store import Store
+from gosa_dist._store.writer import Writer
+
+if TYPE_CHECKING:
+    from gosa_dist._placement import Round
+
+_SAMPLED = 2**16  # runs of the sample that a round is chosen from, at most
+
+
+def make_runs(
+    session: Session, writer: Writer, goals: Sequence[Contrast] | None, retry_failed: bool = False
+) -> None:
+    """Make every run that the store lacks. `goals` are served beside the study's own."""
+    rounds, size = Rounds(writer), stored_design(writer.store.record).round
+    session.run(retry_failed, later=rounds.left, at_once=size)
+    while rounds.left:
+        every = rounds.count + math.ceil(rounds.left / size)
+        with session.waiting_for(f"choosing round {rounds.count + 1:,} of {every:,}"):
+            chosen = _choose(writer.store, goals or (), rounds, min(size, rounds.left))
+        session.run_also(rounds.add(chosen.x, list(map(_strict, chosen.estimates))))
+
+
+def _choose(store: Store, goals: Sequence[Contrast], rounds: Rounds, count: int) -> "Round":
+    from gosa_dist._placement import Aim, next_round
+
+    snapshot, plan, aims = Snapshot(store), Plan(store), _aims(store, goals)
+    sampled = min(store.layout.size(SAMPLE), _SAMPLED)
+    sizes = {SAMPLE: sampled, REUSED: store.layout.size(REUSED), PLACED: rounds.chosen}
+    ended = Ended.join([read_ended(snapshot, name, aims, size) for name, size in sizes.items()])
+    ended = ended.distinct()
+    waiting = [snapshot.pending_runs(name, sizes[name]) for name in (SAMPLE, PLACED)]
+    chosen = next_round(
+        plan.law,
+        stored_columns(store.record),
+        ended.x,
+        {name: Aim(ended.y[name], aims[name]) for name in aims},
+        pending=plan.inputs(np.concatenate(waiting)),
+        count=count,
+        seed=store.record.study["seed"],
+        number=rounds.count,
+    )
+    if chosen.x.shape != (count, ended.x.shape[1]) or not np.isfinite(chosen.x).all():
+        raise GosaError(
+            f"No points were found for round {rounds.count + 1:,}. The runs so far are kept. "
+            "Raise n1, so that the round is chosen from more runs."
+        )
+    return chosen
+
+
+def _aims(store: Store, goals: Sequence[Contrast]) -> dict[str, list[Contrast]]:
+    """Return the goals of each output that has any. If none has, the aim is each one's mean."""
+    tables, aims = store.record.study["outputs"], {}
+    for name in store.layout.outputs:
+        every = [*map(parse_goal, tables.get(name, {}).get("goals", ())), *goals]
+        if every:
+            aims[name] = list({goal.label: goal for goal in every}.values())
+    return aims or {name: [parse_goal("mean")] for name in store.layout.outputs}
+
+
+def _strict(estimate: dict[str, Any]) -> dict[str, Any]:
+    """JSON has no NaN."""
+    return {
+        key: None if isinstance(value, float) and not math.isfinite(value) else value
+        for key, value in estimate.items()
+    }
