@@ -40,7 +40,7 @@ class Campaign:
         store: Location,
         *,
         inputs: Any,
-        model: Any,
+        model: Any = None,
         design: "Design | Mapping[str, Any]",
         outputs: Any = None,
         seed: int = 0,
@@ -58,6 +58,7 @@ class Campaign:
             file. Or a SALib problem.
         model
             A `PythonModel`, a `CommandModel`, or a function that takes the inputs by name.
+            A design that only reuses runs needs none.
         design
             A `Design`, or a dict of its arguments.
         outputs
@@ -90,8 +91,8 @@ class Campaign:
         """Make the campaign of a study file or, if its store exists, open it to go on.
 
         The store is by default the study's key `store`, or else its own path ending in .zarr.
-        New goals, labels, units and a title take effect at once, and timeouts and a larger design
-        with the next `run`.
+        New goals, labels, units and a title take effect at once, and timeouts, a larger design
+        and more runs to reuse with the next `run`.
         """
         from gosa_dist._campaign import changes, running
         from gosa_dist._engine.clusters import read_cluster
@@ -166,7 +167,8 @@ class Campaign:
             Go on although the model differs from that of the earlier runs. This is recorded.
         precision, max_runs
             Grow the design until every interval's half-width is under `precision`, or warn
-            that `max_runs`, for the whole campaign, came first.
+            that `max_runs`, for the whole campaign, came first. A design with placed runs grows
+            by those, and a probability's half-width then counts too, as a share of it.
         goals, method, allow_failed
             As for `indices`: what `precision` applies to.
         progress

@@ -1,18 +1,28 @@
 """What may change between a store's study and the one that goes on with it."""
 
+import json
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
+from copy import deepcopy
 from dataclasses import replace
 from typing import Any
 
 from gosa_dist._campaign.growth import cover, grow
-from gosa_dist._campaign.records import describe_source, describe_study, stored_design
+from gosa_dist._campaign.records import (
+    changed_parts,
+    describe_source,
+    describe_study,
+    reword,
+    stored_design,
+)
+from gosa_dist._campaign.reuse.makers import difference, reused_makers
 from gosa_dist._errors import GosaError, GosaWarning, InputError
 from gosa_dist._formulas import words
 from gosa_dist._models import Output
 from gosa_dist._store.plan import stored_all_inputs
 from gosa_dist._store.record import Record
+from gosa_dist._store.reused import copies
 from gosa_dist._store.snapshot import Snapshot
 from gosa_dist._store.store import Store
 from gosa_dist._study import Correlations, Input, Study
@@ -25,9 +35,11 @@ _SHOWN = 5
 def check_same_points(store: Store, study: Study) -> None:
     """Refuse a study whose runs would lie elsewhere than the store's."""
     if changes := _moved_points(store, study):
+        quoted = json.dumps(store.url, ensure_ascii=False)
         raise InputError(
             f"The study has changed since {store.url} was made: {'; '.join(changes)}. Its runs "
-            "cannot be mixed with new ones. Undo the change, or name a new store with --store."
+            "cannot be mixed with new ones. Undo the change, or name a new store with --store. "
+            f"That can start from these runs, with reuse = [{quoted}] in [design]."
         )
 
 
@@ -36,8 +48,7 @@ def warn_of_changes(store: Store, study: Study) -> None:
     changes, design = _moved_points(store, study), stored_design(store.record)
     # The model's files need not be on a machine that only reads the store.
     with suppress(GosaError, OSError):
-        fingerprint = study.model.fingerprint(with_stored_outputs(store, study).outputs)
-        changes += filter(None, [_changed(store.record.source["fingerprint"], fingerprint)])
+        changes += filter(None, [_changed_model(store.record, with_stored_outputs(store, study))])
     changes += [f"the output {name} is new" for name in _new_outputs(store, study)]
     if cover(design, study.design) != cover(design, design):
         changes.append("its design asks for more")
@@ -48,6 +59,15 @@ def warn_of_changes(store: Store, study: Study) -> None:
             GosaWarning,
             stacklevel=2,
         )
+
+
+def _changed_model(record: Record, study: Study, fingerprint: dict[str, str] | None = None) -> str:
+    if not study.has_model:
+        return ""
+    if not record.study["model"]:
+        return next(filter(None, (difference(each, study) for each in reused_makers(record))), "")
+    fingerprint = fingerprint or study.model.fingerprint(study.outputs)
+    return changed_parts(record.source["fingerprint"], fingerprint)
 
 
 def _moved_points(store: Store, study: Study) -> list[str]:
@@ -119,9 +139,10 @@ def reconcile(store: Store, study: Study, allow_model_change: bool, *, copied: b
     """Return the record to go on with. `copied`: the model's files are the store's own copies."""
     check_same_points(store, study)
     record, source = store.record, describe_source(study, store.blobs)
-    if changed := _changed(record.source["fingerprint"], source["fingerprint"]):
+    if changed := _changed_model(record, study, source["fingerprint"]):
         # With no run done there is nothing to mix up: the user is still mending the model.
         done = Snapshot(store).totals()[1]
+        done += sum(entry["runs"] for entry in copies(record) if entry["makers"])
         if done and not allow_model_change:
             raise InputError(
                 f"The model has changed since the runs in {store.url} were made: {changed}. Undo "
@@ -135,13 +156,10 @@ def reconcile(store: Store, study: Study, allow_model_change: bool, *, copied: b
     if study.path is None:
         described["cluster"] = record.study["cluster"]
         source["study_file"] = record.source["study_file"]
+    if not study.has_model and record.study["model"]:  # the store remembers what made its runs
+        described["model"], copied = record.study["model"], True
+        kept = deepcopy(record)
+        reword(kept, study, store.layout.outputs)
+        described["outputs"] = kept.study["outputs"]
     record = replace(record, study=described, source=record.source if copied else source)
     return grow(record, cover(stored_design(record), study.design))
-
-
-def _changed(old: dict[str, str], new: dict[str, str]) -> str:
-    return ", ".join(
-        f"{what} {'is new' if what not in old else 'is gone' if what not in new else 'differs'}"
-        for what in {**old, **new}
-        if old.get(what) != new.get(what)
-    )

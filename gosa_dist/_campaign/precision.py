@@ -10,16 +10,22 @@ from typing import Any, Self
 import numpy as np
 
 from gosa_dist._analysis.diagnostics import Diagnostic, diagnostics
-from gosa_dist._campaign.records import stored_design
+from gosa_dist._campaign.records import stored_design, stored_goals
+from gosa_dist._contrasts import Exceedance, parse_goal
 from gosa_dist._errors import GosaWarning, InputError, suggest
+from gosa_dist._store.numbering import PLACED
 from gosa_dist._store.store import Store
 from gosa_dist._study import Design
+from gosa_dist._study.design import MAX_PLACED
 
 _VARIABLES = ("first_order", "total_order", "group_index", "shapley")
 _NESTED = ("nested", "paper")
 # Doubts under which a narrow interval proves nothing, and that a larger sample can lift.
 _NEEDS_RUNS = ("few_runs", "dominant_runs", "unseen_values", "emulator_contradicted")
 _FACTORS = np.linspace(2, 1.1, 10)
+_MORE_PLACED = (
+    0.25  # of the placed runs so far, in whole rounds, between two looks at the intervals
+)
 
 
 def check_request(goals: Any, method: str) -> Any:
@@ -45,6 +51,16 @@ def check_design(design: Design, method: str) -> None:
 
 def _awaits_emulator(found: Diagnostic) -> bool:
     return bool(found.code == "kinds_missing" and "fewest_runs" in found.figures["limit"])
+
+
+def _probability_width(result: Any, what: str) -> tuple[float, str]:
+    """Return the half-width as a share of the rarer side's probability, and that in words."""
+    value, low, high = (result[f"feature{end}"].values for end in ("", "_low", "_high"))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        width = float(np.fmax.reduce(np.ravel((high - low) / 2 / np.minimum(value, 1 - value))))
+    if not math.isfinite(width):
+        return math.inf, f"the probability, {what}, has only a bound"
+    return width, f"the probability, {what}, has ±{100 * width:.3g}%"
 
 
 @dataclass(frozen=True)
@@ -98,10 +114,12 @@ class Precision:
         methods = [method for width, _, method in widths if width >= self.half_width]
         design = self._larger(stored_design(store.record), store.layout.names, methods)
         if design is None:
+            limit, key = f"budget of {self.max_runs:,} runs", "max-runs"
+            if store.layout.size(PLACED) == MAX_PLACED and runs < self.max_runs:
+                limit, key = f"limit of {MAX_PLACED:,} placed runs", "n1"
             warnings.warn(
-                f"The budget of {self.max_runs:,} runs ended before the precision "
-                f"{self.half_width:g} was reached: after {runs:,} runs, {state}. "
-                "Raise max-runs and run again.",
+                f"The {limit} ended before the precision {self.half_width:g} was reached: after "
+                f"{runs:,} runs, {state}. Raise {key} and run again.",
                 GosaWarning,
                 stacklevel=4,
             )
@@ -113,16 +131,22 @@ class Precision:
         """Yield each index's half-width (infinite if unknown), that in words, and its method."""
         from gosa_dist._campaign.reading import read_indices
 
+        places = self._places(stored_design(store.record))
+        short = "emulator" if places else "sample"
         for output in store.layout.outputs:
             result = read_indices(
                 store, self.goals, output, method=self.method, allow_failed=self.allow_failed
             )
             for found in diagnostics(result):
                 if found.severity == "doubt" and found.code in _NEEDS_RUNS:
-                    method = "sample" if found.figures.get("key", "n1") == "n1" else "nested"
+                    method = short if found.figures.get("key", "n1") == "n1" else "nested"
                     yield math.inf, f"{found.goal} of {output} rests on too few runs", method
                 elif self.method == "auto" and _awaits_emulator(found):
-                    yield math.inf, f"{output} has too few runs for the emulator", "sample"
+                    yield math.inf, f"{output} has too few runs for the emulator", short
+            if places:
+                goals = self.goals or map(parse_goal, stored_goals(store.record, output))
+                for goal in (goal.label for goal in goals if isinstance(goal, Exceedance)):
+                    yield *_probability_width(result.sel(goal=goal), f"{goal} of {output}"), short
             for kind in filter(result.__contains__, _VARIABLES):
                 half = ((result[f"{kind}_high"] - result[f"{kind}_low"]) / 2).values
                 # A component that never varies, such as the start of a time series, has none.
@@ -137,8 +161,16 @@ class Precision:
                     state = f"the {what}, {result.goal.values[goal]}, {how}"
                     yield width, state, str(methods[goal, k])
 
+    def _places(self, design: Design) -> bool:
+        """Say whether the campaign grows by placed runs, which only an emulator can use."""
+        return bool(design.placed or not design.n1) and self.method in ("auto", "emulator")
+
     def _larger(self, design: Design, names: Sequence[str], methods: list[str]) -> Design | None:
         """Double what the wide intervals rest on, or grow it as far as the budget allows."""
+        if self._places(design) and (not design.n1 or set(methods) - {"sample", *_NESTED}):
+            more = design.round * max(math.ceil(_MORE_PLACED * design.placed / design.round), 1)
+            more = min(more, self.max_runs - design.runs(names), MAX_PLACED - design.placed)
+            return design.model_copy(update={"placed": design.placed + more}) if more else None
         nested = [method in _NESTED for method in methods]
         for factor in _FACTORS:
             n1 = design.n1 if all(nested) else int(design.n1 * factor)

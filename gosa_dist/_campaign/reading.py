@@ -25,6 +25,7 @@ from gosa_dist._store.ended import Ended, read_ended
 from gosa_dist._store.layout import FAILED, PENDING
 from gosa_dist._store.numbering import CONDITIONAL, PLACED, REUSED, SAMPLE, number
 from gosa_dist._store.plan import Plan, stored_all_inputs
+from gosa_dist._store.reused import check_copied
 from gosa_dist._store.snapshot import Snapshot
 from gosa_dist._store.store import Store
 from gosa_dist._store.writer import read_axis
@@ -62,6 +63,7 @@ def with_kinds(runs: Runs, total: bool, shapley: bool) -> Runs:
 def read_runs(store: Store, output: str | None, first: int | None = None) -> Runs:
     """Return one output's runs, lazily. `first` keeps only so many of the sample."""
     layout, design, plan = store.layout, stored_design(store.record), Plan(store)
+    check_copied(store.record, store.url)
     output, snapshot = _choose(store, output), _whole_snapshot(store)
     pending, _, failed = snapshot.totals(SAMPLE)
     axis = layout.axis(output)

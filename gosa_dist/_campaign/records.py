@@ -15,6 +15,7 @@ from gosa_dist._store.model_files import list_files
 from gosa_dist._store.record import Record
 from gosa_dist._study import Design, Points, Study
 from gosa_dist._study.inputs import CAPTIONS
+from gosa_dist._study.no_model import refuse_runs
 
 WITHHELD = "withheld"
 """A key of the recorded [cluster] table: the keys whose values may hold credentials."""
@@ -87,10 +88,20 @@ def describe_source(study: Study, blobs: Blobs) -> dict[str, Any]:
     }
 
 
+def changed_parts(old: Mapping[str, str], new: Mapping[str, str]) -> str:
+    """Say how two fingerprints differ, or return ""."""
+    return ", ".join(
+        f"{what} {'is new' if what not in old else 'is gone' if what not in new else 'differs'}"
+        for what in {**old, **new}
+        if old.get(what) != new.get(what)
+    )
+
+
 def with_design(record: Record, design: Design) -> Record:
     """Return the record with a design that holds the former one. No run moves."""
     names, layout = [item["name"] for item in record.study["inputs"]], record.layout
-    design.runs(names)
+    if design.runs(names) and not record.study["model"]:
+        refuse_runs()
     subsets = dict.fromkeys([*map(tuple, layout["subsets"]), *design.subsets(names)])
     tiles = choose_tiles(design.n1, design.n2, design.n_points, design.placed, bool(design.reuse))
     layout = {

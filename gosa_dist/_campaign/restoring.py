@@ -38,6 +38,7 @@ def restore_study(store: Store, model: Any, spare: Path, tell: Callable[[str], N
         seed=study["seed"],
         correlations=Correlations.from_record(study),
         title=study.get("title"),
+        folder=next(iter(_folders(store)), Path()),
     )
 
 
@@ -77,8 +78,9 @@ def _handed_in(store: Store, model: Any) -> Model:
     return PythonModel(model, **settings, folder=next(iter(_folders(store)), None))
 
 
-def _recorded(store: Store, spare: Path, tell: Callable[[str], None]) -> Model:
-    recorded = store.record.study["model"]
+def _recorded(store: Store, spare: Path, tell: Callable[[str], None]) -> Model | None:
+    if not (recorded := store.record.study["model"]):
+        return None
     for folder in _folders(store):
         try:
             return restore_model(recorded, folder)

@@ -13,6 +13,7 @@ from gosa_dist._campaign.placing import make_runs
 from gosa_dist._campaign.precision import Precision, check_design
 from gosa_dist._campaign.records import new_record, stored_design
 from gosa_dist._campaign.restoring import remember, restore_study, stored_cluster
+from gosa_dist._campaign.reuse.gathering import Gathered
 from gosa_dist._engine.clusters import Cluster, choose_cluster
 from gosa_dist._engine.interrupts import Interrupts
 from gosa_dist._engine.progress import Display
@@ -20,18 +21,21 @@ from gosa_dist._engine.session import Session
 from gosa_dist._errors import GosaError, InputError
 from gosa_dist._store.blobs import Blobs
 from gosa_dist._store.model_files import keep_files
+from gosa_dist._store.numbering import REUSED
 from gosa_dist._store.plan import Plan
 from gosa_dist._store.store import Store
 from gosa_dist._store.writer import Writer
 from gosa_dist._study import Study
+from gosa_dist._study.no_model import refuse_runs
 
 
 def create(blobs: Blobs, study: Study) -> None:
-    """Make a store with its first points, and no runs."""
-    remember(Store.create(blobs, new_record(study, blobs)), study.model)
+    """Make a store with its first points, and the runs that it reuses."""
+    record, reused = new_record(study, blobs), Gathered(study)
+    remember(Store.create(blobs, record), study.model)
     with _writing(blobs, Display()) as writer:
         keep_files(blobs, study.model.files())
-        writer.publish(writer.store.record)
+        reused.publish(writer, writer.store.record)
         Plan(writer.store, writer).chunk((0,))
 
 
@@ -79,18 +83,23 @@ def run(
         _writing(blobs, display) as writer,
         tempfile.TemporaryDirectory(prefix="gosa-model-") as spare,
     ):
-        store = writer.store
-        if not isinstance(source, Study):
+        store, given = writer.store, isinstance(source, Study)
+        if not given:
             source = restore_study(store, source, Path(spare), display.tell)
         study = with_stored_outputs(store, source)
         record = reconcile(
             store, study, allow_model_change, copied=study.model.folder == Path(spare)
         )
         check_design(stored_design(record), method)
+        if precision and not study.has_model:
+            refuse_runs()
         if precision:
             precision.check_budget(stored_design(record).runs(store.layout.names))
+        reused = Gathered(study, store, again=given)
         keep_files(blobs, study.model.files())
-        writer.publish(record)
+        reused.publish(writer, record)
+        if count := store.layout.size(REUSED):
+            display.tell(f"{count:,} earlier runs are reused.")
         with Session(writer, study, cluster, display, interrupts) as session:
             goals = precision.goals if precision else None
             make_runs(session, writer, goals, retry_failed)

@@ -110,7 +110,9 @@ class Session:
         self._display.close()
         self._tally.note, self._tally.seconds_left = "", None
         if kind is None:
-            self._display.tell(f"{self._tally}.")
+            self._display.tell(
+                f"{self._tally}." if self._tally.total else "There is no run to make."
+            )
         elif self._tally.done or kind is KeyboardInterrupt:
             words = shlex.join([self._writer.store.url, *self._display.flags])
             self._display.tell(f"Stopped with {self._tally}. To go on: gosa resume {words}")

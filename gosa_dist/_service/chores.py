@@ -8,14 +8,15 @@ import sys
 import threading
 import traceback
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from gosa_dist._campaign import Campaign, running
 from gosa_dist._campaign.growth import cover, extended
 from gosa_dist._campaign.precision import Precision, check_design
-from gosa_dist._campaign.records import stored_design
+from gosa_dist._campaign.records import stored_design, with_design
 from gosa_dist._errors import GosaError, GosaWarning, InputError, suggest
 from gosa_dist._models import CommandModel, local
 from gosa_dist._service import archives
@@ -30,16 +31,13 @@ from gosa_dist._study.files import read_toml
 
 
 def stage(
-    archive: str, folder: str, study: str | None, name: str | None, max_runs: int
+    archive: str, folder: str, campaigns: str, study: str | None, name: str | None, max_runs: int
 ) -> list[str]:
     """Unpack an upload and make its store. Return the study file's name, and the campaign's."""
     place = Folder(Path(folder))
     study = _study_among(archives.unpack(Path(archive), place.files, upload=True), study)
-    try:
-        loaded = read_study(place.files / study)
-    except InputError as error:
-        message = str(error).replace(f"{place.files}/", "")
-        raise InputError(message.replace(str(place.files), "the archive's top")) from None
+    with _as_uploaded(place.files, campaigns):
+        loaded = read_study(place.files / study, Path(campaigns))
     if isinstance(loaded.model, CommandModel):
         _check_program(loaded.model)
     check_runs(loaded.design.runs(list(loaded.inputs)), max_runs)
@@ -50,8 +48,19 @@ def stage(
             warnings.warn(message, GosaWarning, stacklevel=1)
     name = name or Path(study).stem
     stem = "-".join(re.findall(r"\w+", name))[:50] or "study"  # heads a report with no title
-    running.create(open_blobs(place.path / f"{stem}.zarr"), loaded)
+    with _as_uploaded(place.files, campaigns):
+        running.create(open_blobs(place.path / f"{stem}.zarr"), loaded)
     return [study, name]
+
+
+@contextmanager
+def _as_uploaded(files: Path, campaigns: str) -> Iterator[None]:
+    """Name files in an error as the client knows them."""
+    try:
+        yield
+    except InputError as error:
+        message = str(error).replace(f"{files}/", "").replace(f"{campaigns}/", "campaigns/")
+        raise InputError(message.replace(str(files), "the archive's top")) from None
 
 
 def _check_program(model: CommandModel) -> None:
@@ -92,6 +101,7 @@ def plan(
     design = extended(design, **changes)
     runs = design.runs(names)
     check_runs(runs, max_runs)
+    with_design(Store.open(open_blobs(store)).record, design)  # refuses runs without a model
     return design.model_dump(mode="json"), runs
 
 

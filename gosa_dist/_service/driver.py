@@ -45,11 +45,14 @@ def main(path: str, lock: int, cluster: str | None, workers: int | None) -> None
         signal.alarm(GRACE)
 
 
-def read_study(path: Path) -> "Study":
+def read_study(path: Path, campaigns: Path) -> "Study":
     """Read an uploaded study. Where it runs and where it is stored are not its to say."""
+    from gosa_dist._service.reusing import confined
     from gosa_dist._study import Study
 
-    return replace(Study.load(path), cluster={}, store=None)
+    study = Study.load(path)
+    reuse = {name: confined(name, path.parent, campaigns) for name in study.reuse}
+    return replace(study, cluster={}, store=None, reuse=reuse)
 
 
 def _run(folder: Folder, cluster: str | None, workers: int | None) -> None:
@@ -60,7 +63,7 @@ def _run(folder: Folder, cluster: str | None, workers: int | None) -> None:
     entry, campaign = folder.entry, Campaign.open(folder.store)
     if entry.study:  # the store's copy of the study lacks secret variables
         with warnings.catch_warnings(action="ignore", category=GosaWarning):  # given on submitting
-            campaign._study = read_study(folder.files / entry.study)
+            campaign._study = read_study(folder.files / entry.study, folder.path.parent)
     stored = campaign.design
     if entry.design and (design := cover(stored, Design.read(entry.design))) != stored:
         campaign.extend(**design.model_dump(exclude={"sampler", "round", "reuse"}))

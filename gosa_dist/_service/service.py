@@ -68,6 +68,7 @@ class Service:
                     "stage",
                     archive=archive,
                     folder=staged,
+                    campaigns=self.root.campaigns,
                     study=study,
                     name=name,
                     max_runs=self._max_runs,

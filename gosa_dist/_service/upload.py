@@ -9,10 +9,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from gosa_dist._errors import GosaWarning
+from gosa_dist._errors import GosaWarning, InputError
 from gosa_dist._models import CommandModel, local
 from gosa_dist._service import archives
 from gosa_dist._service.connection import Unreachable
+from gosa_dist._service.reusing import campaign_id
 from gosa_dist._study import Study
 from gosa_dist._study.files import read_toml
 
@@ -27,6 +28,11 @@ def pack_study(path: str | os.PathLike[str]) -> tuple[Path, bytes]:
     named = [inputs] if isinstance(inputs, str) else []
     if isinstance(study.model, CommandModel):  # an absolute link is to the cluster's own files
         named += [link for link in study.model.settings.links.values() if not link.startswith("/")]
+    for written, location in study.reuse.items():
+        if not campaign_id(written):
+            if not os.path.exists(location):
+                raise InputError(f"design.reuse: there is no store or table at {location}.")
+            named.append(written)
     for written in named:
         files |= local.expand(local.locate(folder, written), local.travel_name(written))
     files[study.path.name] = study.path

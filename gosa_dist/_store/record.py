@@ -38,7 +38,7 @@ class Record:
     layout: dict[str, Any]
     """`n1`, `n2`, `points`, `subsets`, `chunks` by group, `labels`, and `outputs` once known.
 
-    Also the counts `placed` and `reused`, where there are any.
+    Also the counts `placed` and `reused`, and the `copies` that made the last, if there are any.
     """
     generator: dict[str, Any]
     """What fixes the design's points."""

@@ -122,7 +122,7 @@ class Writer:
         forms = shapes.forms_of(block, record.study["outputs"])
         record = replace(record, layout={**record.layout, "outputs": forms})
         for name in block.axes:
-            _write_axis(Layout(self.store.blobs, record), name, block)
+            write_axis(Layout(self.store.blobs, record), name, block.axes[name])
         self.store.publish(record)
 
     def _load_axes(self, block: Block) -> None:
@@ -134,7 +134,7 @@ class Writer:
                     self._axes[name] = read_axis(array)
                 except Damaged:
                     if name in block.axes and block.axes[name].shape == array.shape:
-                        _write_axis(layout, name, block)
+                        write_axis(layout, name, block.axes[name])
                         self._axes[name] = block.axes[name]
 
     def _set(
@@ -164,6 +164,6 @@ def read_axis(array: Array) -> NDArray[np.float64]:
     return values
 
 
-def _write_axis(layout: Layout, output: str, block: Block) -> None:
+def write_axis(layout: Layout, output: str, values: NDArray[Any]) -> None:
     for array in filter(None, (layout.axis(output, group) for group in layout.present)):
-        array.write_all(block.axes[output].astype(float))
+        array.write_all(values.astype(float))

@@ -13,6 +13,7 @@ from gosa_dist._status import ROUND
 from gosa_dist._study.values import composed, plain, whole
 
 MAX_RUNS = 10**10
+MAX_SAMPLE = 10**9
 MAX_POINTS = 10**8
 MAX_GROUPS = 1000
 MAX_PLACED = 10_000
@@ -32,6 +33,13 @@ def _count(least: int, most: int, *, zero: bool = False) -> BeforeValidator:
         return count
 
     return BeforeValidator(check)
+
+
+def _sample_size(value: Any) -> int:
+    """Only `reuse` allows 0, so an error does not offer it."""
+    if not (0 <= (count := whole(value)) <= MAX_SAMPLE) or count == 1:
+        raise ValueError(f"must be from 2 to {MAX_SAMPLE:,}, not {value!r:.40}")
+    return count
 
 
 def _groups(value: Any) -> tuple[tuple[str, ...], ...]:
@@ -97,7 +105,7 @@ class Design(Table):
 
     section: ClassVar[str] = "design"
 
-    n1: Annotated[int, _count(2, 10**9, zero=True)]
+    n1: Annotated[int, BeforeValidator(_sample_size)]
     n2: Annotated[int, _count(2, 10**6, zero=True)] = 0
     points: Annotated[int, _count(1, MAX_POINTS)] | None = None
     groups: Annotated[tuple[tuple[str, ...], ...], BeforeValidator(_groups)] = ()
@@ -117,7 +125,7 @@ class Design(Table):
     def _check_points(self) -> Self:
         if not self.n1 and (self.n2 or not self.reuse):
             need = "n2 needs a sample" if self.reuse else "it may be 0 only with reuse"
-            raise ValueError(f"n1 must be from 2 to 1,000,000,000, not 0: {need}")
+            raise ValueError(f"n1 must be from 2 to {MAX_SAMPLE:,}, not 0: {need}")
         if self.points is not None and self.points > self.n1:
             raise ValueError(
                 f"points ({self.points:,}) cannot be more than n1 ({self.n1:,}), because the "

@@ -18,13 +18,13 @@ from gosa_dist._study.files import read_toml
 from gosa_dist._study.inputs import Input, Inputs, read_all_inputs
 from gosa_dist._study.law import Law
 from gosa_dist._study.measured import Tables
+from gosa_dist._study.no_model import NoModel, refuse_runs
 from gosa_dist._study.values import caption, check_name, plain, whole
 
 _TOP_KEYS = ("seed", "store", "title")
 _SECTIONS = ("inputs", "correlations", "model", "outputs", "design", "cluster")
 _REQUIRED = {
     "inputs": 'R = { dist = "normal", mean = 20, std = 2 }',
-    "model": 'python = "model.py:simulate"',
     "design": "n1 = 1024",
 }
 _RESERVED = {"inputs", "status", "run", "input", "subset", "point", "inner", "zarr.json"}
@@ -49,6 +49,12 @@ class Study:
     title: str = ""
     tables: dict[str, Path] = field(default_factory=dict)
     """The files of measurements that were read, by the name under which they travel."""
+    reuse: dict[str, str] = field(default_factory=dict)
+    """The absolute path or the URL of each entry of the design's `reuse`."""
+
+    @property
+    def has_model(self) -> bool:
+        return not isinstance(self.model, NoModel)
 
     @property
     def inputs(self) -> dict[str, Input]:
@@ -73,7 +79,7 @@ class Study:
         inputs = tables["inputs"]
         study = cls.build(
             inputs=str(locate(path.parent, inputs)) if isinstance(inputs, str) else inputs,
-            model=read_model(tables["model"], path.parent),
+            model=read_model(tables["model"], path.parent) if tables.get("model") else None,
             outputs=tables.get("outputs"),
             design=tables["design"],
             seed=tables.get("seed", 0),
@@ -109,7 +115,9 @@ class Study:
             )
         if groups := inputs.groups:
             design = Design.read({**design.model_dump(), "groups": [*groups, *design.groups]})
-        design.runs(list(inputs.uncertain))
+        if design.runs(list(inputs.uncertain)) and model is None:
+            refuse_runs()
+        model = NoModel(folder) if model is None else model
         model = read_model(model, Path.cwd()) if isinstance(model, Mapping) else as_model(model)
         outputs = _merge(_read_outputs(model.outputs), _read_outputs(outputs))
         study = cls(
@@ -121,6 +129,10 @@ class Study:
             correlations=read_correlations(correlations, inputs, tables),
             title=caption("" if title is None else title, "title:"),
             tables=tables.files,
+            reuse={
+                name: name if "://" in name else os.path.abspath(locate(folder, name))
+                for name in design.reuse
+            },
         )
         model.check(columns, outputs)
         return study

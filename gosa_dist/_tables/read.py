@@ -88,10 +88,10 @@ class Reader:
     def read(
         self, outputs: Sequence[str], inputs: Sequence[str], ignore: Sequence[str]
     ) -> RunTable:
-        wanted = dict(self._find_output(name) for name in outputs)
+        wanted = dict(self.find_output(name) for name in outputs)
         taken = [at for positions in wanted.values() for at in positions]
         kept, failed = self._sample_rows()
-        y = {name: self._output(name, positions) for name, positions in wanted.items()}
+        y = {name: self.output(name, positions) for name, positions in wanted.items()}
         known = {name: _complete(values) for name, values in y.items()}
         rows = kept & ~failed & np.any(list(known.values()), axis=0)
         if not rows.any():
@@ -115,11 +115,15 @@ class Reader:
         kept = ~roles.outside_sample(self.columns)
         what = "runs outside the sample" if GROUP in self.names else "runs at conditioning points"
         self._note_rows(f"Skipped, as {what}", self.grid.lines[~kept])
-        if (status := roles.status_column(self.columns)) is None:
-            return kept, np.zeros_like(kept)
-        failed, pending = roles.statuses(self.columns[status])
+        failed, pending = self.statuses()
         self._note_rows("Skipped, as pending", self.grid.lines[kept & pending])
         return kept & ~pending, failed
+
+    def statuses(self) -> tuple[Mask, Mask]:
+        """Return the rows that say that they failed, and those that say that they are pending."""
+        if (status := roles.status_column(self.columns)) is None:
+            return np.zeros(len(self.grid.lines), bool), np.zeros(len(self.grid.lines), bool)
+        return roles.statuses(self.columns[status])
 
     def find(self, name: str) -> list[int]:
         if found := matches(name, self.names):
@@ -133,7 +137,7 @@ class Reader:
         split = ([n] if matches(n, self.names) else n.split(",") for n in names)
         return list(dict.fromkeys(at for some in split for n in some for at in self.find(n)))
 
-    def _find_output(self, name: str) -> tuple[str, list[int]]:
+    def find_output(self, name: str) -> tuple[str, list[int]]:
         found = self.find(name)
         if len(found) == 1:
             return self.names[found[0]], found
@@ -156,7 +160,7 @@ class Reader:
     def numbers(self, column: Cells) -> Floats:
         return column.numbers(self.mark or self._usual_mark)
 
-    def _output(self, name: str, positions: list[int]) -> Any:
+    def output(self, name: str, positions: list[int]) -> Any:
         columns = [self.columns[at] for at in positions]
         for column in columns:
             if not any(np.isfinite(values).any() for values in column.readings.values()):
@@ -181,7 +185,7 @@ class Reader:
         """Return the inputs' positions, and note them and the columns passed over."""
         for at in set(given) & set(taken):
             raise InputError(f"{self.names[at]!r} cannot be both an input and an output.")
-        reasons = {} if given else self._reasons(ignored + taken, taken, rows)
+        reasons = {} if given else self.passed_over(ignored + taken, taken, rows)
         chosen = given or [at for at in range(len(self.names)) if at not in [*reasons, *taken]]
         chosen = [at for at in chosen if at not in ignored]
         passed = [
@@ -200,7 +204,8 @@ class Reader:
         self.notes[:0] = filter(None, [f"Inputs: {', '.join(shown)}.{advice}", others])
         return chosen
 
-    def _reasons(self, settled: list[int], outputs: list[int], rows: Mask) -> dict[int, str]:
+    def passed_over(self, settled: list[int], outputs: list[int], rows: Mask) -> dict[int, str]:
+        """Return why some columns are no inputs, by position."""
         known, reasons = roles.by_position(self.columns, outputs), {}
         for at in sorted(set(range(len(self.names))) - set(settled)):
             why = known.get(at) or roles.by_content(self.columns[at], rows)

@@ -124,8 +124,9 @@ def _parquet(data: bytes) -> pd.DataFrame:
 
 def _netcdf(data: bytes) -> pd.DataFrame:
     require("h5netcdf", "files")
-    with xr.open_dataset(io.BytesIO(data), group="sample", engine="h5netcdf") as sample:
-        return pd.concat(run_frames({"sample": sample}))
+    with xr.open_datatree(io.BytesIO(data), engine="h5netcdf") as tree:
+        names = ["sample", *(name for name in ("placed", "reused") if name in tree.children)]
+        return pd.concat(run_frames({name: tree.children[name].to_dataset() for name in names}))
 
 
 def _typed(frame: pd.DataFrame) -> Grid:

@@ -1,0 +1,1 @@
+"""Runs that were made for another study of the same model."""
