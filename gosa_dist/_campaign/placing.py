@@ -1,7 +1,7 @@
 """Placed runs: the campaign alternates between choosing a round and running it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -25,22 +25,30 @@ _SAMPLED = 2**16  # runs of the sample that a round is chosen from, at most
 
 
 def make_runs(
-    session: Session, writer: Writer, goals: Sequence[Contrast] | None, retry_failed: bool = False
+    session: Session,
+    writer: Writer,
+    tell: Callable[[str], None],
+    goals: Sequence[Contrast] | None,
+    retry_failed: bool = False,
 ) -> None:
     """Make every run that the store lacks. `goals` are served beside the study's own."""
     rounds, size = Rounds(writer), stored_design(writer.store.record).round
     session.run(retry_failed, later=rounds.left, at_once=size)
+    aims = _aims(writer.store, goals or ()) if rounds.left else {}
+    if aims:
+        served = (f"{goal.label} of {name}" for name in aims for goal in aims[name])
+        tell(f"Placing {rounds.left:,} runs, {size:,} at a time, for {', '.join(served):.300}.")
     while rounds.left:
         every = rounds.count + math.ceil(rounds.left / size)
         with session.waiting_for(f"choosing round {rounds.count + 1:,} of {every:,}"):
-            chosen = _choose(writer.store, goals or (), rounds, min(size, rounds.left))
+            chosen = _choose(writer.store, aims, rounds, min(size, rounds.left))
         session.run_also(rounds.add(chosen.x, list(map(_strict, chosen.estimates))))
 
 
-def _choose(store: Store, goals: Sequence[Contrast], rounds: Rounds, count: int) -> "Round":
+def _choose(store: Store, aims: dict[str, list[Contrast]], rounds: Rounds, count: int) -> "Round":
     from gosa_dist._placement import Aim, next_round
 
-    snapshot, plan, aims = Snapshot(store), Plan(store), _aims(store, goals)
+    snapshot, plan = Snapshot(store), Plan(store)
     sampled = min(store.layout.size(SAMPLE), _SAMPLED)
     sizes = {SAMPLE: sampled, REUSED: store.layout.size(REUSED), PLACED: rounds.chosen}
     ended = Ended.join([read_ended(snapshot, name, aims, size) for name, size in sizes.items()])

@@ -102,10 +102,10 @@ def run(
             display.tell(f"{count:,} earlier runs are reused.")
         with Session(writer, study, cluster, display, interrupts) as session:
             goals = precision.goals if precision else None
-            make_runs(session, writer, goals, retry_failed)
+            make_runs(session, writer, display.tell, goals, retry_failed)
             while precision and (design := precision.next_design(store, display.tell)):
                 writer.publish(grow(store.record, design))
-                make_runs(session, writer, goals)
+                make_runs(session, writer, display.tell, goals)
 
 
 @contextmanager

@@ -50,6 +50,7 @@ goals = ["mean", "quantile:0.95", "exceedance:20"]
 n1 = 1024                   # runs in the sample; enough for first-order indices
 # n2 = 32                   # runs for each conditioning point and subset; 0 by default
 # points = 32               # conditioning points
+# placed = 192              # further runs, placed for the goals: for rare failures
 # groups = [["load", "length"]]
 # total = true              # total order too: the index to use before you fix an input
 # shapley = true            # Shapley effects too: shares that add up to 1, also with correlations

@@ -34,11 +34,13 @@ class Damaged(GosaError):
         self.url, self.key = url, key
 
     def __str__(self) -> str:
-        redo = ", or let `gosa resume` redo the runs that it held"
+        mend = "redo the runs that it held"
+        if self.key.startswith(f"{REUSED}/"):
+            mend = "copy its runs again, with all that `reuse` names in its place"
         return (
             f"The store's chunk {self.key} is damaged: it fails its checksum, or lacks runs that "
-            f"were done. Restore {self.url}/{self.key} from a backup"
-            f"{'' if self.key.startswith(f'{REUSED}/') else redo}."
+            f"were done. Restore {self.url}/{self.key} from a backup, or let `gosa resume` "
+            f"{mend}."
         )
 
 

@@ -196,6 +196,26 @@ return a + 2 * b"""
     assert estimate["value"] == pytest.approx(2.924e-5, rel=0.5)
 
 
+def test_a_precision_places_runs_until_the_probability_is_narrow_too(tmp_path, asked, monkeypatch):
+    def indices(store, *_, **__):
+        """Indices that are narrow from the start, and a probability within ±1 / placed runs."""
+        ends = {"": 1, "_low": 1 - (half := 1 / store.layout.size("placed")), "_high": 1 + half}
+        found = {f"feature{end}": ("goal", [1e-5 * value]) for end, value in ends.items()}
+        found |= {f"first_order{end}": (("goal", "input"), [[0.5]]) for end in ends}
+        found["first_order_method"] = (("goal", "input"), [["emulator"]])
+        return xr.Dataset(found, {"goal": ["exceedance:5.5"], "input": ["a"]})
+
+    monkeypatch.setattr("gosa_dist._campaign.reading.read_indices", indices)
+    monkeypatch.setattr("gosa_dist._campaign.precision.diagnostics", lambda _: [])
+    campaign = make(tmp_path / "s.zarr", outputs=RARE, n1=8, placed=4, round=4)
+    run(campaign, precision=0.1, max_runs=100)
+    assert (campaign.design.n1, campaign.design.placed, len(CALLS)) == (8, 12, 20)
+    with pytest.warns(
+        gosa.GosaWarning, match="budget of 26 runs .* exceedance:5.5 of y, has ±5.56%"
+    ):
+        assert run(campaign, precision=0.01, max_runs=26).done == len(CALLS) == 26
+
+
 @pytest.mark.parametrize(
     ("keys", "message"),
     [

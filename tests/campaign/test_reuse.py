@@ -204,9 +204,16 @@ def test_wrong_sources_are_refused(tmp_path, wide, monkeypatch):
     assert not (tmp_path / "s.zarr").exists()
 
 
-def test_damaged_reused_runs_are_never_read(tmp_path, wide):
+def test_damaged_reused_runs_are_never_read_and_are_copied_again(tmp_path, wide):
     campaign = reusing(tmp_path / "s.zarr", wide.store)
     Path(campaign.store, "reused/y/c/0").write_bytes(b"harmed")
     assert campaign.status().damaged == ["reused/y/c/0"]
-    with pytest.raises(gosa.GosaError, match="reused/y/c/0 from a backup.$"):
+    with pytest.raises(gosa.GosaError, match="reused/y/c/0 from a backup"):
         campaign.indices()
+    shutil.move(wide.store, tmp_path / "away")
+    with pytest.raises(gosa.GosaError, match="reused/y/c/0 is damaged"):
+        run(campaign)
+    shutil.move(tmp_path / "away", wide.store)
+    with pytest.warns(gosa.GosaWarning, match="copied again"):
+        assert run(gosa.Campaign.open(campaign.store)).reused == 64
+    assert np.array_equal(campaign.runs("reused").y, wide.runs().y)

@@ -2,6 +2,7 @@
 
 import hashlib
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from gosa_dist._campaign.reuse.sources import Source, check_size, is_there, read
 from gosa_dist._errors import GosaError, GosaWarning, InputError, inside
 from gosa_dist._models.batch import Block
 from gosa_dist._store import shapes
+from gosa_dist._store.arrays import Damaged
 from gosa_dist._store.ended import Ended, read_ended
 from gosa_dist._store.numbering import REUSED
 from gosa_dist._store.record import Record
@@ -36,6 +38,9 @@ class Gathered:
         self._forms: shapes.Forms = {}
         self._axes: shapes.Axes = {}
         self._held: list[Ended] = []
+        self._damage: Damaged | None = None
+        if store and store.layout.settled and (study.reuse or self._copies):
+            self._start_from(store)
         copied = {entry["name"] for entry in self._copies}
         names = [name for name in study.reuse if again or name not in copied]
         for name in sorted(copied - study.reuse.keys()) if again else ():
@@ -44,8 +49,6 @@ class Gathered:
                 "The study no longer names it, but its runs stay in the store. To do "
                 "without them, name a new store with --store.",
             )
-        if names and store and store.layout.settled:
-            self._start_from(store)
         for name in names:
             with inside(f"design.reuse: {name}"):
                 if source := self._read_again(name) if name in copied else self._read(name):
@@ -61,6 +64,11 @@ class Gathered:
         if not self._parts:
             writer.publish(record)
             return
+        if self._damage:
+            writer.set_aside(self._damage.key)
+            # First without them, so that a kill cannot leave old inputs beside new outputs.
+            record = replace(record, layout=record.layout | {REUSED: 0, "copies": []})
+            writer.publish(record)
         for entry, runs in self._parts:
             record = record.noting(f"reused {len(runs):,} runs of {entry['name']}")
         add_reused(writer, record, self._parts, self._forms, self._axes)
@@ -69,7 +77,19 @@ class Gathered:
         layout = store.layout
         self._forms = layout.outputs
         self._axes = {name: read_axis(axis) for name in self._forms if (axis := layout.axis(name))}
-        self._held = [read_ended(Snapshot(store), REUSED, self._forms)]
+        try:
+            held = read_ended(Snapshot(store), REUSED, self._forms)
+            if len(held) < layout.size(REUSED):
+                raise Damaged(store.url, layout.groups[REUSED].status.key((0,)))
+            self._held = [held]
+        except Damaged as error:
+            reuse, names = self._study.reuse, [entry["name"] for entry in self._copies]
+            if not all(name in reuse and is_there(reuse[name]) for name in names):
+                raise
+            _warn(
+                ", ".join(dict.fromkeys(names)), f"{error.key} is damaged, so it is copied again."
+            )
+            self._damage, self._copies = error, []
 
     def _read(self, name: str) -> Source:
         study = self._study
