@@ -1,13 +1,16 @@
 """A campaign's runs without a store or a cluster, to judge the estimators quickly."""
 
+from dataclasses import replace
 from functools import partial
 from itertools import combinations
 
 import dask.array as da
 import numpy as np
 
-from gosa_dist._analysis import Conditional, Runs
+from gosa_dist._analysis import Conditional, Extra, Runs
 from gosa_dist._columns import Column
+from gosa_dist._contrasts import parse_goal
+from gosa_dist._placement import Aim, next_round
 from gosa_dist._study import Law, Points
 
 
@@ -80,6 +83,16 @@ def model_runs(model, *, seed=0, **design):
     design.setdefault("correlation", getattr(model, "correlation", None))
     quantiles = [each.ppf for each in model.distributions[: model.d]]
     return make_runs(lambda x: model.run(x, rng), quantiles, model.d, seed=seed, **design)
+
+
+def place(runs, function, goals, placed, size=16):
+    """Return the `Runs` with `placed` more, chosen for the goals in rounds of this size."""
+    x, y, goals = runs.x, runs.y, list(map(parse_goal, goals))
+    for number in range(placed // size):
+        settings = {"pending": x[:0], "count": size, "seed": runs.seed, "number": number}
+        new = next_round(runs.law, runs.columns, x, {"y": Aim(y, goals)}, **settings).x
+        x, y = np.vstack([x, new]), np.concatenate([y, function(new)])
+    return replace(runs, extra=Extra(x[len(runs.x) :], y[len(runs.x) :]))
 
 
 def _conditional(function, inputs, subsets, points, n2):

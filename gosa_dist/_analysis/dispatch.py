@@ -17,11 +17,11 @@ from gosa_dist._analysis.diagnostics.gaps import check_gaps, count
 from gosa_dist._analysis.diagnostics.repeats import without_repeats
 from gosa_dist._analysis.diagnostics.wording import emulator_limit
 from gosa_dist._analysis.goals import parse_goals, prepare_goals
-from gosa_dist._analysis.methods import CONDITIONAL, METHODS, auto
+from gosa_dist._analysis.methods import CONDITIONAL, METHODS, auto, rare
 from gosa_dist._analysis.methods.contract import Goal, Request
 from gosa_dist._analysis.methods.emulated.estimator import predicted_sample
 from gosa_dist._analysis.result import to_dataset
-from gosa_dist._analysis.runs import Runs, is_done
+from gosa_dist._analysis.runs import Floats, Runs, is_done
 from gosa_dist._contrasts import Contrast
 from gosa_dist._emulators import obstacle
 from gosa_dist._errors import GosaError, GosaWarning, InputError, suggest
@@ -48,10 +48,8 @@ def indices(
     wanted, seed = kinds.wanted(runs), int(runs.seed if seed is None else seed)
     subsets, chains = kinds.subsets(wanted, runs), kinds.sampled(wanted, runs)
     request = Request(runs, (), subsets, seed, scheduler, chains)
-    predicted = predicted_sample(request) if runs.extra else None
-    prepared, y = prepare_goals(runs, contrasts, method in CONDITIONAL, scheduler, predicted)
+    prepared, found, y = _answered(request, contrasts, method)
     request = replace(request, goals=prepared)
-    found = _answers(request, method, obstacle(len(y), len(runs.columns)))
     _warn("", shared)
     for goal, answer in zip(prepared, found, strict=True):
         real = (request.sample[1], len(request.training[1])) if runs.extra else (y, len(y))
@@ -88,6 +86,24 @@ def _with_usable_extra(runs: Runs, method: str) -> tuple[Runs, list[Diagnostic]]
     if not used and extra.pending and method in ("auto", "emulator"):
         found.append(diagnose("pending_runs", pending=extra.pending))
     return runs if used else replace(runs, extra=None), found
+
+
+def _answered(
+    request: Request, contrasts: list[Contrast], method: str
+) -> tuple[tuple[Goal, ...], list[Answer], Floats]:
+    """Return the goals, their answers, and the sample that made the ordinary ones' scorers."""
+    runs = request.runs
+    goals = tuple(filter(None, (rare.claim(request, each) for each in contrasts)))
+    found = answers("rare", replace(request, goals=goals))
+    if others := [each for each in contrasts if all(each is not goal.contrast for goal in goals)]:
+        predicted = predicted_sample(request) if runs.extra else None
+        own, y = prepare_goals(runs, others, method in CONDITIONAL, request.scheduler, predicted)
+        found += _answers(replace(request, goals=own), method, obstacle(len(y), len(runs.columns)))
+        goals += own
+    else:
+        y = request.training[1]
+    order = sorted(range(len(goals)), key=lambda k: contrasts.index(goals[k].contrast))
+    return tuple(goals[k] for k in order), [found[k] for k in order], y
 
 
 def _answers(request: Request, method: str, limit: dict[str, int]) -> list[Answer]:

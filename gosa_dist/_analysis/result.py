@@ -44,7 +44,9 @@ def to_dataset(request: Request, answers: Sequence[Answer], y: Floats, asked: st
         "runs_used": counts.done + int(extra.sum()),
         "runs_left_out": counts.failed + int((~extra).sum()),
     }
-    variables |= _features(pairs)
+    variables |= _features(pairs) | _regions(pairs)
+    if "region_share" in variables:
+        coords["region"] = 1 + np.arange(variables["region_share"][1].shape[1])
     texts = {
         "method": picked,
         "feature_method": [each.method if each.features else "" for each in answers],
@@ -127,6 +129,22 @@ def _features(pairs: Sequence[tuple[Goal, Answer]]) -> Variables:
     if not np.isnan(bandwidths).all():
         variables["bandwidth"] = (("goal", "_component"), bandwidths)
     return variables
+
+
+def _regions(pairs: Sequence[tuple[Goal, Answer]]) -> Variables:
+    """Return the failure regions' design points and shares, if any goal is rare."""
+    tables = [[np.empty((0, 0)) for _ in goal.scorers] for goal, _ in pairs]
+    for row, (_, answer) in zip(tables, pairs, strict=True):
+        for c, found in answer.features.items():
+            if found.regions:
+                row[c] = np.column_stack([found.regions.shares, found.regions.points])
+    stack = np.moveaxis(padded([padded(row) for row in tables]), 1, -1)
+    if not stack.size:
+        return {}
+    return {
+        "design_point": (("goal", "region", "input", "_component"), stack[:, :, 1:]),
+        "region_share": (("goal", "region", "_component"), stack[:, :, 0]),
+    }
 
 
 def _words(found: Iterable[Diagnostic]) -> str:

@@ -66,7 +66,7 @@ class Chooser:
         if doubt.sum() > 1e-4 * max(p, tuned.LEAST):
             rows = sampling.resample(doubt, tuned.CANDIDATES, self.rng)
             rows, counts = np.unique(rows, return_counts=True)
-            self._settle(limit, tail, tail.z[rows], counts, count - exploring, failed)
+            self._settle(limit, tail, tail.z[rows], 1.0 * counts, count - exploring, failed)
         self._settle(limit, tail, self._far(reach), None, exploring // 2, failed)
         self.fill(exploring - exploring // 2, failed, reach)
 

@@ -55,7 +55,7 @@ class Tail:
     def quantile(self, values: Floats, share: float) -> float:
         """Return what (point,) values exceed with a probability of `share`."""
         order = np.argsort(-values)
-        at = np.searchsorted(self.weights[order].cumsum(), share)
+        at = int(np.searchsorted(self.weights[order].cumsum(), share))
         return float(values[order[min(at, len(order) - 1)]])
 
 
@@ -68,8 +68,8 @@ class Limit:
         The probability beyond a quantile, or None if the goal is a probability.
     opposite
         Whether the goal's own event is the likely one, so that a failure is its absence.
-    failures
-        How many runs lie beyond the threshold.
+    rows, outputs
+        The positions of the runs that are fitted, and their values on the emulator's scale.
     """
 
     def __init__(self, space: Space, x: Floats, y: Floats, goal: Contrast, seed: int) -> None:
@@ -82,7 +82,7 @@ class Limit:
         self.sign = -1.0 if isinstance(goal, Quantile) and goal.level < 0.5 else 1.0
         bulk = self.mean(normals(2048, space.d, np.random.default_rng([seed, 3])))
         self.median, self.threshold, self.rare = float(np.median(bulk)), np.inf, True
-        self.failures = 0
+        self._failures = 0
         if threshold is not None:
             below = getattr(goal, "below", False)
             upper = y > threshold if below else y >= threshold
@@ -92,7 +92,7 @@ class Limit:
             self.median, self.threshold = self.sign * self.median, self.sign * at
             self.rare = min(likely, 1 - likely) < tuned.RARE
             self.opposite = below == (self.sign > 0)
-            self.failures = int((upper == (self.sign > 0)).sum())
+            self._failures = int((upper == (self.sign > 0)).sum())
         self.outputs = self.sign * self.kriging.t
         # The likelihood's variance suits the average run. It must also suit those near the limit.
         errors, sizes = self.kriging.held_out()
@@ -138,7 +138,10 @@ class Limit:
 
     def highest(self, z: Floats) -> Floats:
         """Return the most that the output plausibly is."""
-        mean, std = self.moments(self.at(z))
+        return self.highest_at(self.at(z))
+
+    def highest_at(self, points: Floats) -> Floats:
+        mean, std = self.moments(points)
         return mean + tuned.PLAUSIBLE * np.hypot(std, self.kriging.noise)
 
     def draws(self, scores: Floats) -> Floats:
@@ -156,6 +159,10 @@ class Limit:
         if self.share:
             tail.limits[:] = [tail.quantile(values, self.share) for values in tail.values]
         return tail
+
+    def beyond(self, tail: Tail) -> int:
+        """Return how many runs lie beyond the limit."""
+        return int((self.outputs >= tail.limits[0]).sum()) if self.share else self._failures
 
     def near(self, tail: Tail) -> float:
         """Return how far from the limit a value is still near it."""
@@ -181,7 +188,10 @@ class Limit:
 
     def feature(self, ends: Floats) -> Floats:
         """Return an `interval` as the goal's own feature, with the lower end first."""
-        found = self.restore(ends) if self.share else 1 - ends if self.opposite else ends
+        if self.share:
+            found = np.where(np.isinf(ends), self.sign * ends, self.restore(ends))
+        else:
+            found = (1 - ends if self.opposite else ends).clip(0, 1)
         return np.array([found[0], *np.sort(found[1:])])
 
 

@@ -60,7 +60,7 @@ def importance(
 
     The density is a mixture of unit normals, whose tails are as long as the law's.
     """
-    centres, shares = map(np.concatenate, zip(*map(_clusters, sets), strict=True))
+    centres, shares = map(np.concatenate, zip(*map(clusters, sets), strict=True))
     sizes = np.diff(np.round(np.append(0, shares.cumsum()) / shares.sum() * count)).astype(int)
     z = normals(count, centres.shape[1], rng) + np.repeat(centres, sizes, axis=0)
     logs = logsumexp(z @ centres.T - (centres**2).sum(1) / 2, axis=1, b=sizes)
@@ -74,7 +74,7 @@ def resample(weights: Floats, count: int, rng: np.random.Generator) -> np.ndarra
     return rng.permutation(np.searchsorted(sums, marks).clip(max=len(sums) - 1))
 
 
-def _clusters(z: Floats) -> tuple[Floats, Floats]:
+def clusters(z: Floats) -> tuple[Floats, Floats]:
     """Return k-means centres, started far apart, and shares that favour the small clusters."""
     centres, gaps = z[:1], ((z - z[0]) ** 2).sum(1)
     while len(centres) < min(tuned.CENTRES, len(z) / z.shape[1]):

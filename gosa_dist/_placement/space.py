@@ -30,7 +30,7 @@ class Space:
         self._root = np.linalg.cholesky(
             np.eye(self.d) if law.correlation is None else law.correlation
         )
-        self._labels = {k: np.unique(self._table[k]) for k in np.flatnonzero(self.categories)}
+        self._labels = {k: np.unique(self._table[k]) for k in range(self.d) if self.categories[k]}
         sizes = [len(self._labels.get(k, [0])) for k in range(self.d)]
         self.owners = np.repeat(np.arange(self.d), sizes)
         """The input that each coordinate belongs to. A category has one for each label."""

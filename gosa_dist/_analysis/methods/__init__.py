@@ -6,6 +6,8 @@ from gosa_dist._analysis.methods.contract import Estimate, Request
 
 MODULES = {"sample": "sample", "emulator": "emulated", "nested": "nested", "paper": "paper"}
 METHODS = ("auto", *MODULES)
+"""Those that can be asked for. "auto" and "emulator" hand the rare goals to "rare"."""
+MODULES["rare"] = "rare"
 CONDITIONAL = ("nested", "paper")
 """The methods that read conditional runs."""
 

@@ -117,6 +117,18 @@ class Feature:
     """At 95%, in the output's units. None if the method has none."""
     supported: bool = True
     """False if the runs give only a bound."""
+    regions: "Regions | None" = None
+    """Of a rare goal."""
+
+
+@dataclass(frozen=True)
+class Regions:
+    """One component's separate ways of failing, the likeliest first."""
+
+    points: Floats
+    """(region, input): the design points, held as the runs' inputs are."""
+    shares: Floats
+    """(region,): of the probability of failure."""
 
 
 @dataclass

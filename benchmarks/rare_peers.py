@@ -1,0 +1,49 @@
+"""Other tools on the rare problems. Each gives a probability, and the runs that it took."""
+
+import numpy as np
+
+
+def _event(problem, seed):
+    import openturns as ot
+
+    ot.Log.Show(ot.Log.NONE)
+    ot.RandomGenerator.SetSeed(seed)
+    runs = []
+
+    def margin(z):
+        runs.append(len(z))
+        return problem.margin(problem.inputs(np.array(z)))[:, None]
+
+    function = ot.PythonFunction(problem.d, 1, func_sample=margin)
+    function.setGradient(ot.NonCenteredFiniteDifferenceGradient(1e-5, function.getEvaluation()))
+    output = ot.CompositeRandomVector(function, ot.RandomVector(ot.Normal(problem.d)))
+    return ot, ot.ThresholdEvent(output, ot.LessOrEqual(), 0.0), runs
+
+
+def form(problem, seed):
+    """The better solver's answer: the first that converges, from next to the median."""
+    for name in ("AbdoRackwitz", "Cobyla"):
+        ot, event, runs = _event(problem, seed)
+        solver = getattr(ot, name)()
+        solver.setMaximumCallsNumber(5000)
+        solver.setStartingPoint(np.linspace(0.1, 0.2, problem.d))
+        algorithm = ot.FORM(solver, event)
+        try:
+            algorithm.run()
+        except (RuntimeError, TypeError):
+            continue
+        return np.array([algorithm.getResult().getEventProbability(), sum(runs)])
+    return np.array([np.nan, sum(runs)])
+
+
+def subset(problem, seed, size=10_000):
+    """With the default of 10,000 runs a level. Its error falls as the root of the runs."""
+    ot, event, runs = _event(problem, seed)
+    algorithm = ot.SubsetSampling(event)
+    algorithm.setBlockSize(size // 10)
+    algorithm.setMaximumOuterSampling(10)
+    algorithm.run()
+    return np.array([algorithm.getResult().getProbabilityEstimate(), sum(runs)])
+
+
+PEERS = {"FORM": form, "subset simulation": subset}

@@ -1,0 +1,98 @@
+"""How far a rare goal's answer can be trusted, and what is known where no run fails."""
+
+import numpy as np
+from scipy.special import betaincinv, ndtri
+
+from gosa_dist._analysis.diagnostics import Diagnostic, diagnose
+from gosa_dist._analysis.methods.contract import Request
+from gosa_dist._analysis.methods.rare import tuned
+from gosa_dist._analysis.runs import Floats, is_done
+from gosa_dist._contrasts import Exceedance
+from gosa_dist._placement.limit import Limit, Tail
+from gosa_dist._placement.space import Mask
+from gosa_dist._placement.tuned import LEAST
+
+_COMPARED = 2**14  # points of the importance sample on which two fits are compared
+
+
+def verdict(
+    request: Request, limit: Limit, tail: Tail, regions: int
+) -> tuple[list[float], list[Diagnostic]]:
+    """Return the goal's value with its interval's ends, and the findings about it."""
+    ends, p = limit.interval(tail), float(tail.weights @ tail.fails[0])
+    close = np.abs(limit.outputs - tail.limits[0]) < limit.near(tail)
+    counts = {"runs": len(request.training[1]), "beyond": limit.beyond(tail)}
+    found = [diagnose("rare_goal", **counts, near=close.sum(), regions=regions)]
+    if close.sum() < (needed := max(tuned.NEAR_RUNS, limit.space.d)):
+        found.append(diagnose("limit_unchecked", near=close.sum(), needed=needed))
+    found += _last_runs(limit, tail, p)
+    if (factor := limit.with_noise(tail) / p) > tuned.SETTLED:
+        found.append(diagnose("limit_blurred", factor=factor, limit=tuned.SETTLED))
+    unknown, failed = _unknown(request, limit, tail)
+    if failed:
+        extremes = [np.where(unknown, value, tail.values[0]) for value in (-np.inf, np.inf)]
+        if limit.share:
+            moved = np.array([tail.quantile(values, limit.share) for values in extremes])
+        else:
+            moved = (np.array(extremes) >= tail.limits[0]) @ tail.weights
+        _, low, high = limit.feature(np.append(ends[0], moved))
+        found.append(diagnose("failed_near_limit", failed=failed, low=low, high=high))
+        ends[1:] = moved + ends[1:] - ends[0] if limit.share else moved * ends[1:] / ends[0]
+    return limit.feature(ends).tolist(), found
+
+
+def _last_runs(limit: Limit, tail: Tail, p: float) -> list[Diagnostic]:
+    """Check the emulator of the earlier runs on the last ones, which it was least sure of."""
+    last, level, found = min(tuned.LAST, len(limit.outputs) // 4), tail.limits[0], []
+    earlier, y = len(limit.outputs) - last, limit.outputs[-last:]
+    errors, sizes = limit.kriging.held_out(earlier)
+    guesses = y - limit.sign * errors
+    near = (np.minimum(y, guesses) < level + limit.near(tail)) & (
+        np.maximum(y, guesses) > level - limit.near(tail)
+    )
+    # Over this change of the output, a normal tail's probability changes by a factor of e.
+    fold = abs(level - limit.median) / max(float(ndtri(p)) ** 2, 1)
+    missed = near & (np.abs(errors) > np.maximum(tuned.SURPRISE * sizes, tuned.MATERIAL * fold))
+    if missed.sum() >= tuned.MISSED:
+        found.append(diagnose("limit_mispredicted", missed=missed.sum(), checked=near.sum()))
+    some = slice(None, None, len(tail.z) // _COMPARED | 1)
+    before = limit.sign * limit.kriging.mean(limit.at(tail.z[some]), earlier) >= level
+    both = np.maximum(np.array([before, tail.fails[0, some]]) @ tail.weights[some], p / 1e6)
+    if (factor := both.max() / both.min()) > tuned.SETTLED:
+        found.append(diagnose("limit_unsettled", factor=factor, limit=tuned.SETTLED, runs=last))
+    return found
+
+
+def _unknown(request: Request, limit: Limit, tail: Tail) -> tuple[Mask, int]:
+    """Return the points whose nearest run is one that failed near the limit, and how many did."""
+    runs, lost = request.runs, []
+    if runs.failed:
+        x, y = request.compute(runs.x, runs.y)
+        lost.append(x[~is_done(y) & is_done(x)])
+    if runs.extra:
+        lost.append(runs.extra.x[~is_done(runs.extra.y)])
+    x = np.vstack(lost)
+    if len(x):
+        x = x[limit.highest_at(limit.points(x)) > tail.limits[0] - limit.near(tail)]
+    every = np.vstack([x, request.training[0][limit.rows]])
+    points = limit.space.values(limit.space.scores(tail.z))
+    return limit.space.nearest(points, every, np.arange(len(every)) < len(x)), len(x)
+
+
+def meets(goal: Exceedance, y: Floats) -> Mask:
+    """Return whether outputs are in the event whose probability the goal asks for."""
+    return y <= goal.threshold if getattr(goal, "below", False) else y >= goal.threshold
+
+
+def binomial_bound(seen: int, runs: int) -> float:
+    """Return the 95% upper bound on a probability from a sample (Clopper and Pearson)."""
+    return float(betaincinv(seen + 1, runs - seen, 0.95)) if seen < runs else 1.0
+
+
+def emulated_bound(request: Request, limit: Limit, tail: Tail, beyond: int) -> float:
+    """Return the probability of all that the emulator cannot rule out, or 1 if runs refute it."""
+    if beyond and limit.with_noise(tail) < LEAST and not tail.fails.any():
+        return 1.0
+    open_ = (limit.highest(tail.z) >= tail.limits[0]) | _unknown(request, limit, tail)[0]
+    drawn = float((tail.fails @ tail.weights).max())
+    return max(float(tail.weights @ open_) + 2 * tail.error(open_), drawn, 10 * LEAST)
