@@ -86,10 +86,23 @@ def _truss(x):
     return 0.14 - sag
 
 
+def _column(x):
+    """A steel column's yield stress, less the stress from three loads and its initial bow."""
+    strength, breadth, thickness, height, bow, modulus = x[:, :6].T
+    load, area = x[:, 6:].sum(1), breadth * thickness
+    euler = np.pi**2 * modulus * area * height**2 / (2 * 7500**2)
+    return strength - load / area * (0.5 + bow / height * euler / (euler - load))
+
+
 _NORMAL, _RIVER = stats.norm(), STANDARD[3]
 _SHAFT = (stats.uniform(70, 10), stats.norm(39, 0.1), _gumbel(1500, 350), stats.norm(400, 0.1))
 _SPRINGS = [(1.5, 0.1), (0.01, 0.1), (1, 0.2), (0.01, 0.2), (0.05, 0.4), (0.02, 0.5), (21.5, 0.1)]
 _BARS = [(2.1e11, 0.1), (2.1e11, 0.1), (2e-3, 0.1), (1e-3, 0.1)]
+_STEEL = (
+    *(_lognormal(mean, std / mean) for mean, std in [(400, 35), (300, 3), (20, 2), (300, 5)]),
+    *(stats.norm(30, 10), stats.weibull_min(63.4, scale=211900)),
+    *(stats.norm(5e5, 5e4), _gumbel(6e5, 9e4), _gumbel(6e5, 9e4)),
+)
 
 PUBLIC = (
     Problem("four branches", _branches, (_NORMAL,) * 2),
@@ -108,6 +121,7 @@ ENGINEERING = (
     Problem("dyke", lambda x: -4 - _RIVER.function(x), _RIVER.distributions),
     Problem("oscillator", _oscillator, tuple(_lognormal(*e) for e in [*_SPRINGS, (100, 0.1)])),
     Problem("truss", _truss, (*(_lognormal(*each) for each in _BARS), *[_gumbel(5e4, 7.5e3)] * 6)),
+    Problem("column", _column, _STEEL),
 )
 TRAPS = (
     Problem("RP77", _jump, (stats.norm(10, 0.5), _NORMAL, stats.norm(4, 1))),

@@ -2,7 +2,8 @@
 
 The output is put on the scale t = asinh((y - centre) / width), which can be anything from linear
 to logarithmic. On it, the covariance is a Matérn-5/2 function with a length for each input, plus
-a linear trend and a nugget. The likelihood chooses all of these together.
+a linear trend and a nugget. The likelihood chooses all of these together. Where it gains enough,
+distance is also measured along a few oblique directions, across which a ridge or a kink may run.
 
 A draw is a prior draw, made of random waves, less the fit to that draw (Wilson and others, 2020,
 arXiv:2002.09309). So it is one function, which can be evaluated anywhere.
@@ -18,6 +19,8 @@ from gosa_dist._emulators.base import DRAWS, Floats, Ints, rounded
 
 _WAVES = 256
 _STEPS = 50
+_RIDGES = 3
+_RIDGE_COST = 1.5  # what each of their coefficients must add to the log likelihood; AIC asks 1
 _CELLS = 2**15  # numbers worked on at once, so that they stay in the processor's cache
 _RATE = (-1.5, 2.0)  # the prior's mean and variance for the logarithm of one over a length
 
@@ -38,12 +41,16 @@ class Kriging:
         sharpest = -3.0 if len(np.unique(z)) > 0.95 * len(z) else 4.0
         bounds = [(-7.0, 2.5)] * d + [(-6.0, 8.0), (-20.0, 1.0), (-30.0, 30.0), (sharpest, 6.0)]
         start = np.array([*[-0.5 - np.log(d) / 2] * d, 0, -8, 0, max(sharpest, 2)])
-        options = {"maxfun": _STEPS, "ftol": 1e-4, "maxcor": 30}
-        found = optimize.minimize(
-            self._loss, start, (z,), "L-BFGS-B", jac=True, bounds=bounds, options=options
-        )
-        self._set(rounded(found.x))
-        self.evidence = -float(found.fun) * len(y) ** 0.5 - len(y) * np.log(self._spread)
+        best, loss = self._search(start, z, bounds, _STEPS)
+        # A new direction first gains most along the lowest eigenvectors of the loss's curvature.
+        ridges = 0.1 * np.linalg.eigh(self._curvature)[1][:, :_RIDGES].ravel()
+        if d > 1 and len(y) >= 4 * len(ridges):
+            bounds = [*bounds, *[(-12.0, 12.0)] * len(ridges)]
+            other, lower = self._search(np.append(best, ridges), z, bounds, 2 * _STEPS)
+            if (lower := lower + _RIDGE_COST * len(ridges)) < loss:
+                best, loss = other, lower
+        self._set(best)
+        self.evidence = -loss - len(y) * np.log(self._spread)
         self.t = self.warp(y)
         self._root = self._factor(self._prior(x, x))
         self._weights = self._solve(self.t)
@@ -105,11 +112,11 @@ class Kriging:
     @cached_property
     def _spectrum(self) -> tuple[Floats, Floats]:
         """Frequencies and amplitudes. Fast waves are faint, but are what the runs leave open."""
-        rng, d = np.random.default_rng([self._seed, 1]), len(self._rates)
+        rng, d = np.random.default_rng([self._seed, 1]), self._axes.shape[1]
         # The Matérn function is a mixture of Gaussian ones, whose precisions are 1 / chi-squared.
         squares = np.geomspace(1e-4, 25, _WAVES)
         shares = squares**2.5 * np.exp(-squares / 2)
-        frequencies = rng.normal(size=(d, _WAVES)) * self._rates[:, None] / squares**0.5
+        frequencies = self._axes @ rng.normal(size=(d, _WAVES)) / squares**0.5
         return frequencies, np.tile(np.sqrt(shares / shares.sum()), 2)
 
     def _waves(self, x: Floats) -> Floats:
@@ -129,14 +136,25 @@ class Kriging:
         step = _CELLS // len(self.x)
         return np.split(x, range(step, len(x), step))
 
+    def _search(
+        self, start: Floats, z: Floats, bounds: list[tuple[float, float]], steps: int
+    ) -> tuple[Floats, float]:
+        options = {"maxfun": steps, "ftol": 1e-4, "maxcor": 30}
+        found = optimize.minimize(
+            self._loss, start, (z,), "L-BFGS-B", jac=True, bounds=bounds, options=options
+        )
+        return rounded(found.x), self._loss(rounded(found.x), z)[0] * len(z) ** 0.5
+
     def _set(self, parameters: Floats) -> None:
-        self._rates = np.exp(parameters[self._owners])
-        self._trend, self._nugget = np.exp(parameters[-4:-2])
-        self._trend /= len(self._rates)
-        self._bend, self._width = parameters[-2], np.exp(parameters[-1])
+        """Take the logs of the inputs' rates, four more numbers, and the oblique directions."""
+        d, features = self._owners.max() + 1, len(self._owners)
+        ridges = parameters[d + 4 :].reshape(features, -1)
+        self._axes = np.hstack([np.diag(np.exp(parameters[self._owners])), ridges])
+        self._trend, self._nugget = np.exp(parameters[d : d + 2]) / [features, 1]
+        self._bend, self._width = parameters[d + 2], np.exp(parameters[d + 3])
 
     def _distances(self, a: Floats, b: Floats) -> Floats:
-        a, b = a * self._rates, b * self._rates
+        a, b = a @ self._axes, b @ self._axes
         r = a @ (-2 * b.T)
         r += (a**2).sum(1)[:, None]
         r += (b**2).sum(1)
@@ -170,16 +188,23 @@ class Kriging:
         by_t = solved * n / (t @ solved)
         inverse = lapack.dpotri(self._root, lower=True)[0]
         pull = inverse + np.tril(inverse, -1).T - np.outer(by_t, solved)
-        r, scaled = self._distances(x, x), x * self._rates
+        r, d = self._distances(x, x), self._owners.max() + 1
         steep = pull * (1 + r) * np.exp(-r)
-        by_rate = ((scaled * (steep @ scaled)).sum(0) - steep.sum(0) @ scaled**2) / 3
+        self._curvature = x.T @ (steep @ x - steep.sum(1)[:, None] * x) / 3
+        by_rate, by_ridge = np.hsplit(self._curvature @ self._axes, [x.shape[1]])
         by_trend = self._trend / 2 * (pull.sum() + (x * (pull @ x)).sum())
-        by_u, logs = by_t * slope + u * slope**2, parameters[:-4] - _RATE[0]
+        by_u, logs, ridges = (
+            by_t * slope + u * slope**2,
+            parameters[:d] - _RATE[0],
+            parameters[d + 4 :],
+        )
         value = n / 2 * np.log(t @ solved) + np.log(np.diag(self._root)).sum()
-        value += n * parameters[-1] - np.log(slope).sum() + logs @ logs / (2 * _RATE[1])
+        value += n * np.log(self._width) - np.log(slope).sum()
+        value += (logs @ logs / _RATE[1] + ridges @ ridges) / 2
         gradient = [
-            *(np.bincount(self._owners, by_rate) + logs / _RATE[1]),
+            *(np.bincount(self._owners, np.diag(by_rate) * np.diag(self._axes)) + logs / _RATE[1]),
             *(by_trend, self._nugget / 2 * np.trace(pull)),
             *(-by_u.sum() / self._width, n - by_u @ u),
+            *(by_ridge.ravel() + ridges),
         ]
         return value / n**0.5, np.array(gradient) / n**0.5

@@ -41,7 +41,7 @@ class Chooser:
 
     def for_ordinary(self, y: Floats, goals: Sequence[Contrast], count: int, failed: Mask) -> None:
         """Take points where the emulators' draws disagree most on the goals' losses."""
-        done = self.rng.permutation(np.flatnonzero(~failed))
+        done = self.rng.permutation(np.flatnonzero(~failed)[-tuned.FITTED :])
         stack = _emulators.fit(self.x[done], y[done], self.space.categories, 0)
         x = self.space.exact(normals(max(_POOL, 8 * count), self.space.d, self.rng))
         alone = np.eye(len(stack.emulators))
@@ -58,15 +58,18 @@ class Chooser:
 
     def for_rare(self, limit: Limit, tail: Tail, count: int, failed: Mask) -> None:
         """Take points that settle most of the doubtful probability, and some that explore."""
-        exploring = int(count * tuned.EXPLORING + self.rng.random())
         mean, std = limit.moments(limit.at(tail.z))
-        doubt = tail.weights * ndtr(-np.abs(mean - tail.limits[0]) / std)
-        p = float(tail.weights @ tail.fails[0])
+        weights = tail.weights * self._worth(self.space.values(self.space.scores(tail.z)), failed)
+        gaps, p = np.abs(mean - tail.limits[0]), float(tail.weights @ tail.fails[0])
+        sure = weights @ ndtr(-gaps / std) < tuned.SURE * p
+        exploring = int(count * tuned.EXPLORING * (1 + sure) + self.rng.random())
         reach = float(np.clip(1 - ndtri(np.clip(p, tuned.LEAST, 0.5)), 3.5, 6.2))
+        # However sure the emulator is, runs at the limit must check it.
+        doubt = weights * ndtr(-gaps / np.maximum(std, limit.near(tail) / 100 + 1e-300))
         if doubt.sum() > 1e-4 * max(p, tuned.LEAST):
             rows = sampling.resample(doubt, tuned.CANDIDATES, self.rng)
             rows, counts = np.unique(rows, return_counts=True)
-            self._settle(limit, tail, tail.z[rows], 1.0 * counts, count - exploring, failed)
+            self._settle(limit, tail, tail.z[rows], counts.astype(float), count - exploring, failed)
         self._settle(limit, tail, self._far(reach), None, exploring // 2, failed)
         self.fill(exploring - exploring // 2, failed, reach)
 
@@ -111,7 +114,12 @@ class Chooser:
                 count -= 1
 
     def _worth(self, x: Floats, failed: Mask) -> Floats:
-        return np.where(self.space.nearest(x, self.x, failed), tuned.SHUNNED, 1.0)
+        """Return from 1 down to nearly 0 as the model is likely to fail, by a vote of near runs."""
+        if not failed.any():
+            return np.ones(len(x))
+        gaps = self.space.distances(x, self.x[-_COMPARED:]) + 1e-9
+        votes = (gaps.min(1, keepdims=True) / gaps) ** (self.space.d + 2)
+        return np.asarray((votes @ ~failed[-_COMPARED:] / votes.sum(1)) ** tuned.SHUNNING + 1e-30)
 
     def _far(self, reach: float) -> Floats:
         """Return points out to `reach`, in directions that few inputs, or many, have a part in."""

@@ -78,7 +78,8 @@ class Limit:
         if isinstance(goal, Quantile):
             self.share = min(goal.level, 1 - goal.level)
         self.rows = _fitted(y, threshold, isinstance(goal, Quantile) and goal.level > 0.5)
-        self._fit(x[self.rows], y[self.rows], threshold)
+        self._x = x[self.rows]
+        self._fit(self._x, y[self.rows], threshold)
         self.sign = -1.0 if isinstance(goal, Quantile) and goal.level < 0.5 else 1.0
         bulk = self.mean(normals(2048, space.d, np.random.default_rng([seed, 3])))
         self.median, self.threshold, self.rare = float(np.median(bulk)), np.inf, True
@@ -154,7 +155,10 @@ class Limit:
         failing, _ = sampling.top(self.mean, d, rng, self.threshold, self.share or tuned.LEAST)
         limit = self.mean(failing).min() if self.share else self.threshold
         plausible, _ = sampling.top(self.highest, d, rng, limit, tuned.LEAST)
-        z, weights = sampling.importance([failing, plausible], count, rng)
+        sets = [failing, plausible]
+        if len(beyond := self._x[self.outputs >= limit]):
+            sets.append(sampling.wander(self.mean, self.space.locate(beyond), limit, rng))
+        z, weights = sampling.importance(sets, count, rng)
         tail = Tail(z, weights, self.draws(self.space.scores(z)), np.full(1 + DRAWS, limit))
         if self.share:
             tail.limits[:] = [tail.quantile(values, self.share) for values in tail.values]
@@ -174,7 +178,10 @@ class Limit:
         if self.share:
             shares = self.share + np.array([2, -2]) * min(error, self.share / 2.1)
             sampled = np.ptp([tail.quantile(tail.values[0], share) for share in shares]) / 2
-            return tail.limits[0] + np.array([0, -1, 1]) * _margin(tail.limits, sampled)
+            ends = tail.limits[0] + np.array([0, -1, 1]) * _margin(tail.limits, sampled)
+            noisy = tail.quantile(tail.values[0], self.share**2 / self.with_noise(tail))
+            ends[2] += max(noisy - ends[0], 0)
+            return ends
         p = np.maximum(tail.fails @ tail.weights, tuned.LEAST / 10)
         ends = p[0] * np.exp(np.array([0, -1, 1]) * _margin(np.log(p), 2 * error / p[0]))
         # Where the mean hardly fails, a margin in logarithms is far wider than any draw.

@@ -37,7 +37,8 @@ class Round:
     x: Floats
     """(count, d) inputs, as `Law.sample` gives them."""
     estimates: list[dict[str, Any]]
-    """The "output", "goal", "value", "low" and "high" of each rare goal of a scalar output."""
+    """The "output", "goal", "value", "low" and "high" of each rare goal of a scalar output.
+    A goal has none while the emulator finds no failure."""
 
 
 def next_round(
@@ -80,7 +81,8 @@ def next_round(
                     rare.append(partial(chooser.for_rare, limit, tail, failed=failed))
                     ends = limit.feature(limit.interval(tail)).tolist()
                     found = dict(zip(("value", "low", "high"), ends, strict=True))
-                    estimates += [{"output": name, "goal": goal.label, **found}] * (y.shape[1] == 1)
+                    if y.shape[1] == 1 and tail.weights @ tail.fails[0] > tuned.LEAST:
+                        estimates.append({"output": name, "goal": goal.label, **found})
                 else:
                     others.append(goal)
             if others and own is not None and not obstacle(int((~failed).sum()), space.d):

@@ -3,17 +3,18 @@
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
+from numpy.random import Generator
 from scipy.special import logsumexp
 
 from gosa_dist._placement import tuned
-from gosa_dist._placement.space import normals
+from gosa_dist._placement.space import Mask, normals
 from gosa_dist._study.law import Floats
 
 Function = Callable[[Floats], Floats]
 
 
 def levels(
-    function: Function, z: Floats, rng: np.random.Generator, kept: float = tuned.KEPT
+    function: Function, z: Floats, rng: Generator, kept: float = tuned.KEPT
 ) -> Iterator[tuple[Floats, Floats]]:
     """Yield the particles and their values at each level of a subset simulation, without end.
 
@@ -31,14 +32,34 @@ def levels(
         level = values[row, order[:, [min(round(n * kept), n - 1)]]]
         z, values = z[row, order[row, ranks]], values[row, order[row, ranks]]
         for _ in range(tuned.MOVES):
-            tried = np.sqrt(1 - step**2) * z + step * rng.normal(size=z.shape)
-            moved = (found := function(tried)) >= level
-            z, values = np.where(moved[..., None], tried, z), np.where(moved, found, values)
+            z, values, moved = _move(function, z, values, level, step, rng)
             step = np.minimum(step * np.exp(moved.mean(1) - 0.4)[:, None, None], 1)
 
 
+def wander(function: Function, z: Floats, limit: float, rng: Generator) -> Floats:
+    """Return where chains from the points z go, each within its own region over the limit.
+
+    This finds the likely part of a region that no slope leads to, once a run has fallen in it.
+    """
+    z = z[np.arange(tuned.PARTICLES // 4) % len(z)]
+    values = function(z)
+    level = np.minimum(values, limit)
+    for _ in range(tuned.WANDERING):
+        step = rng.uniform(0.05, 0.7, (len(z), 1))
+        z, values, _ = _move(function, z, values, level, step, rng)
+    return z
+
+
+def _move(
+    function: Function, z: Floats, values: Floats, level: Floats, step: Floats, rng: Generator
+) -> tuple[Floats, Floats, Mask]:
+    tried = np.sqrt(1 - step**2) * z + step * rng.normal(size=z.shape)
+    moved = (found := function(tried)) >= level
+    return np.where(moved[..., None], tried, z), np.where(moved, found, values), moved
+
+
 def top(
-    function: Function, d: int, rng: np.random.Generator, limit: float, least: float
+    function: Function, d: int, rng: Generator, limit: float, least: float
 ) -> tuple[Floats, float]:
     """Return points at which a function reaches `limit`, and roughly their probability.
 
@@ -53,9 +74,7 @@ def top(
     raise AssertionError
 
 
-def importance(
-    sets: Sequence[Floats], count: int, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
+def importance(sets: Sequence[Floats], count: int, rng: Generator) -> tuple[Floats, Floats]:
     """Return points around these sets of points, and weights that add up to probabilities.
 
     The density is a mixture of unit normals, whose tails are as long as the law's.
@@ -67,7 +86,7 @@ def importance(
     return z, np.exp(-logs)
 
 
-def resample(weights: Floats, count: int, rng: np.random.Generator) -> np.ndarray:
+def resample(weights: Floats, count: int, rng: Generator) -> np.ndarray:
     """Return `count` positions, each about as often as its weight asks, in a random order."""
     sums = weights.cumsum()
     marks = (np.arange(count) + rng.random()) / count * sums[-1]

@@ -47,12 +47,22 @@ class Space:
 
     def values(self, scores: Floats) -> Floats:
         """(..., d) scores -> the inputs, to a thousandth of a standard deviation."""
-        at = (scores.clip(-_EDGE, _EDGE) + _EDGE) * ((len(_SCORES) - 1) / 2 / _EDGE) + 0.5
-        return self._table.take(at.astype(np.intp) + np.arange(self.d) * len(_SCORES))
+        return self._table.take(_nodes(scores) + np.arange(self.d) * len(_SCORES))
+
+    def levels(self, scores: Floats) -> Floats:
+        """Return the probabilities at which `values` takes the inputs."""
+        return np.asarray(ndtr(_SCORES[_nodes(scores)]))
 
     def exact(self, z: Floats) -> Floats:
         """(n, d) independent normals -> the inputs, as a run takes them."""
         return self.law.sample(ndtr(z.clip(-_EDGE, _EDGE)))
+
+    def locate(self, x: Floats) -> Floats:
+        """(n, d) inputs -> independent normals that give them, or the law's nearest values."""
+        first = np.array(list(map(np.searchsorted, self._table, x.T)))
+        last = np.array(list(map(np.searchsorted, self._table, np.nextafter(x.T, np.inf))))
+        middle = np.clip(len(_SCORES) // 2, first, np.maximum(first, last - 1))
+        return np.asarray(np.linalg.solve(self._root, _SCORES.take(middle, mode="clip")).T)
 
     def coordinates(self, x: Floats, by_score: bool = True) -> Floats:
         """(n, d) inputs -> (n, coordinate), of about unit spread. Skewed ones may be scores."""
@@ -82,3 +92,8 @@ def normals(count: int, d: int, rng: np.random.Generator) -> Floats:
     """Return (count, d) evenly spread standard normals, best with a count that is a power of 2."""
     u = qmc.Sobol(d, seed=rng).random_base2(int(np.ceil(np.log2(count))))[:count]
     return np.asarray(ndtri(u + 2.0**-31))
+
+
+def _nodes(scores: Floats) -> NDArray[np.intp]:
+    at = (scores.clip(-_EDGE, _EDGE) + _EDGE) * ((len(_SCORES) - 1) / 2 / _EDGE) + 0.5
+    return at.astype(np.intp)

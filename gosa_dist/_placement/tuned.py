@@ -5,7 +5,7 @@ RARE = 0.01
 LEAST = 1e-9
 """The probability at which the search for failures gives up: a hundredth of the least served."""
 FITTED = 512
-"""Runs that a limit state is fitted to. Set by time: a step of the search costs their cube."""
+"""Runs that a limit state, or a round's emulator, is fitted to. Set by time: a step of the search costs their cube."""
 NEAR = 0.25
 """A run is near the limit within this share of the way from there to the median output."""
 PLAUSIBLE = 2.0
@@ -17,14 +17,18 @@ KEPT = 0.2
 """The share of the particles that go on to the next level."""
 MOVES = 3
 """Markov steps of every particle at each level."""
+WANDERING = 40
+"""Markov steps from the runs beyond the limit, towards the likely part of their regions."""
 CENTRES = 24
-"""Normal components of the importance density, for each of the failing and the plausible set."""
+"""Normal components of the importance density, for each set of points that it covers."""
 
 EXPLORING = 0.25
 """The share of a rare goal's runs that look for other failure regions."""
+SURE = 0.002
+"""That share doubles once the emulator expects to misjudge less than this share of the failures."""
 FILLING = 0.125
 """The share of the ordinary goals' runs that go where no run is, whatever the emulators say."""
 CANDIDATES = 768
 """Points among which a rare goal's runs are chosen. Set by time: a choice costs their square."""
-SHUNNED = 0.02
-"""What a point is worth, against others, if the model failed in the run nearest to it."""
+SHUNNING = 8
+"""A point's worth is the chance that the model works there, to this power."""

@@ -1,13 +1,12 @@
 """The failure regions: each one's design point, and its share of the probability.
 
 A design point is a failing point that is more likely than those around it, in standard normal
-space. Two are in one region if the way between them fails too.
+space. Two are in one region if the way between them fails too, or nearly.
 """
 
 import numpy as np
 from scipy import optimize
 from scipy.spatial.distance import cdist
-from scipy.special import ndtr
 
 from gosa_dist._analysis.methods.contract import Regions
 from gosa_dist._analysis.methods.rare import tuned
@@ -27,7 +26,7 @@ def regions(limit: Limit, tail: Tail) -> Regions:
     # A discrete input counts by the probability of its value, wherever that lies in the order.
     shifts, discrete = np.zeros(len(z)), np.zeros(space.d, bool)
     for k, marginal in enumerate(space.law.marginals):
-        if cell := marginal.cell(ndtr(scores[:, k])):
+        if cell := marginal.cell(space.levels(scores[:, k])):
             shifts -= scores[:, k] ** 2 + 2 * np.log(np.maximum(cell[1] - cell[0], 1e-300))
             discrete[k] = True
     centres, _ = sampling.clusters(z[sampling.resample(weights, 2048, rng)])
@@ -36,14 +35,17 @@ def regions(limit: Limit, tail: Tail) -> Regions:
     whiten, level = np.linalg.inv(root).astype(float), float(tail.limits[0])
     ends = np.array([_nearest(limit, level, scores[k], ~discrete, whiten) for k in starts]) @ whiten
     kept: list[Floats] = []
+    nearly = level - tuned.DENT * abs(level - limit.median)
     for end in ends[np.argsort((ends**2).sum(1) + shifts[starts])]:
-        ways = [1.05 * np.linspace(end, other, 5)[1:-1] for other in kept]
+        ways = [np.linspace(end, other, 5)[1:-1] for other in kept]
         apart = all(np.linalg.norm(end - other) > 1 for other in kept)
-        if apart and not any((limit.mean(way) >= level).all() for way in ways):
+        if apart and not any((limit.mean(way) >= nearly).all() for way in ways):
             kept.append(end)
-    shares = np.bincount(cdist(z, kept).argmin(1), weights, len(kept)) / weights.sum()
+    points = space.values(space.scores(np.array(kept)))
+    owners = space.distances(space.values(scores), points).argmin(1)
+    shares = np.bincount(owners, weights, len(kept)) / weights.sum()
     order = np.argsort(-shares)[: max((shares >= tuned.SMALLEST_REGION).sum(), 1)]
-    return Regions(space.exact(np.array(kept)[order]), shares[order])
+    return Regions(points[order], shares[order])
 
 
 def _nearest(limit: Limit, level: float, start: Floats, free: Mask, whiten: Floats) -> Floats:

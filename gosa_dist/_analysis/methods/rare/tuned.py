@@ -4,6 +4,8 @@ POINTS = 2**17
 """Of the importance sample. They give a probability to about 1%."""
 FAILURES = 2**10
 """Failing points in each of the 16 replicates. They give a risk to 0.004 or better."""
+ORDERS = 2**11
+"""Of the inputs, among which those points are shared when Shapley effects are sampled."""
 CONDITIONING = 96
 """Points at which a subset is held for a quantile. Set by time: each is a subset simulation."""
 PARTICLES = 96
@@ -26,3 +28,5 @@ SETTLED = 1.25
 
 SMALLEST_REGION = 0.01
 """The share of the failures under which a region is not listed."""
+DENT = 0.1
+"""How far from the limit towards the median the output may fall between two points of a region."""
