@@ -53,8 +53,8 @@ class Chooser:
             rivals = np.array(predict(at, [0], None, blends[1:]))[:, 0, :, 0]
             doubt += _disagreement(goals, np.vstack([drawn, rivals]))
         worth = (doubt + 1e-9) * self._worth(x, failed)
-        pool = np.unique(sampling.resample(worth, 8 * count, self.rng))
-        self._spread(x[pool], worth[pool] ** 0.25, count, 1.0)
+        pool = np.unique(sampling.resample(worth, 3 * count, self.rng))
+        self._spread(x[pool], worth[pool] ** 0.5, count, 1.0)
 
     def for_rare(self, limit: Limit, tail: Tail, count: int, failed: Mask) -> None:
         """Take points that settle most of the doubtful probability, and some that explore."""
@@ -140,5 +140,5 @@ def _disagreement(goals: Sequence[Contrast], drawn: Floats) -> Floats:
             z = scorer.prepare(drawn)
             losses = scorer.loss(z, scorer.fit(z[0]))
             spreads.append(np.nan_to_num(((losses - losses[0]) ** 2).mean(0), posinf=0))
-    sizes = np.sqrt(spreads)
+    sizes = np.array(spreads) ** 0.75
     return np.asarray((sizes / (sizes.sum(1, keepdims=True) + 1e-300)).sum(0))

@@ -79,7 +79,8 @@ class Limit:
             self.share = min(goal.level, 1 - goal.level)
         self.rows = _fitted(y, threshold, isinstance(goal, Quantile) and goal.level > 0.5)
         self._x = x[self.rows]
-        self._fit(self._x, y[self.rows], threshold)
+        fitted = self._uncensored(self._x, y[self.rows], threshold)
+        self._fit(self._x, fitted, threshold)
         self.sign = -1.0 if isinstance(goal, Quantile) and goal.level < 0.5 else 1.0
         bulk = self.mean(normals(2048, space.d, np.random.default_rng([seed, 3])))
         self.median, self.threshold, self.rare = float(np.median(bulk)), np.inf, True
@@ -87,7 +88,8 @@ class Limit:
         if threshold is not None:
             below = getattr(goal, "below", False)
             upper = y > threshold if below else y >= threshold
-            at = float(self.kriging.warp(self._scale(np.array(_between(y, upper, threshold)))))
+            threshold = _between(fitted, upper[self.rows], threshold)
+            at = float(self.kriging.warp(self._scale(np.array(threshold))))
             likely = float((bulk >= at).mean())
             self.sign = -1.0 if likely > 0.5 else 1.0
             self.median, self.threshold = self.sign * self.median, self.sign * at
@@ -99,6 +101,23 @@ class Limit:
         errors, sizes = self.kriging.held_out()
         near = np.argsort(np.abs(self.outputs - min(self.threshold, self.outputs.max())))
         self.kriging.variance *= max(((errors / sizes)[near[: len(near) // 3]] ** 2).mean(), 1)
+
+    def _uncensored(self, x: Floats, y: Floats, threshold: float | None) -> Floats:
+        """Continue an output that is cut off, as an overflow is at 0, from the other runs.
+
+        A process fitted to the flat part would ripple there, and cross a threshold next to it.
+        """
+        values, counts = np.unique(y, return_counts=True)
+        end = 0 if counts[0] > counts[-1] else -1
+        others = y != values[end]
+        smooth = len(values) > 0.9 * others.sum() and can_fit(y[others], self.space.d)
+        cut = np.maximum if end else np.minimum
+        # The continued part must not reach a threshold, or hold a quantile, that the flat does not.
+        reached = threshold is not None and cut(threshold, values[end]) == values[end]
+        if counts[end] < 3 or not (smooth and reached):
+            return y
+        fit = Kriging(self.space.coordinates(x[others]), y[others], self.space.owners, self.seed)
+        return np.where(others, y, cut(fit.restore(fit.mean(self.space.coordinates(x))), y))
 
     def _fit(self, x: Floats, y: Floats, threshold: float | None) -> None:
         """Fit sums of the inputs, and products of them, and keep the likelier."""
