@@ -177,6 +177,16 @@ def test_a_source_may_gain_runs_but_not_change_those_that_were_taken(tmp_path):
     assert calls(tmp_path) == [0, 1]
 
 
+def test_a_store_that_has_grown_gives_only_its_new_runs(tmp_path, wide):
+    campaign = reusing(tmp_path / "s.zarr", wide.store)
+    run(wide.extend(n1=70, n2=2, points=2))
+    assert run(campaign).reused == run(campaign).reused == 78
+    shutil.rmtree(wide.store)
+    run(make(wide.store, seed=2))
+    with pytest.raises(gosa.InputError, match="78 runs .* changed or removed"):
+        run(campaign)
+
+
 def test_a_column_that_may_be_an_input_is_warned_of(tmp_path):
     path = table(tmp_path / "runs.csv", heat=np.linspace(3, 5, 20) ** 2, case=np.arange(20))
     with pytest.warns(gosa.GosaWarning, match="does not name its columns heat. If one is an input"):

@@ -81,6 +81,12 @@ def test_a_run_longer_than_the_walltime_fails_once_and_for_all(slurm, tmp_path):
     assert calls(tmp_path).count(0) <= 3
 
 
+def test_one_job_serves_every_round(slurm, tmp_path):
+    study = write_study(tmp_path, design="n1 = 8\nplaced = 6\nround = 2")
+    found = gosa_dist.Campaign.from_study(study).run(SLURM | {"workers": 1}, progress=False)
+    assert (found.done, found.round, len(calls(tmp_path)), len(slurm.history())) == (14, 3, 14, 1)
+
+
 def test_jobs_that_die_on_start_show_their_log(slurm, tmp_path):
     campaign = gosa_dist.Campaign.from_study(write_study(tmp_path))
     cluster = SLURM | {"workers": 1, "setup": ["echo loading", "no-such-module spice"]}

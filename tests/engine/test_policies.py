@@ -56,6 +56,15 @@ def test_only_runs_that_kill_their_worker_fail(count, killers, slots):
     assert sorted(done + failed) == list(range(count))
 
 
+def test_slots_are_kept_for_one_round_and_not_for_all_that_are_to_come():
+    tally = progress.Tally(left=104, later=40, at_once=16)
+    assert (tally.demand, tally.turns(64)) == (64, 1 + 3)
+    tally.left = 40
+    assert (tally.demand, tally.turns(4)) == (16, 10)
+    tally.left, tally.later = 3, 0
+    assert (tally.demand, tally.turns(64)) == (3, 1)
+
+
 @pytest.mark.parametrize("terminal", [True, False])
 def test_progress_shows_done_failed_and_time_left(terminal, monkeypatch):
     display, screen = progress.Display(), io.StringIO()

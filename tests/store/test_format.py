@@ -83,10 +83,9 @@ def test_credentials_do_not_reach_the_store(any_store, tmp_path):
     assert json.loads(blobs.get("zarr.json"))["attributes"]["study"]["seed"] == 1
 
 
-@pytest.mark.parametrize("fixture", sorted(FIXTURES.glob("format-*")), ids=lambda path: path.name)
-def test_a_released_store_opens_whole_and_goes_on(fixture, tmp_path):
+def test_a_released_store_opens_whole_and_goes_on(tmp_path):
     """The fixture is fixtures/study.toml, run with n1 = 48 and then extended to its own design."""
-    old = gosa.Campaign.open(shutil.copytree(fixture, tmp_path / "old.zarr"))
+    old = gosa.Campaign.open(shutil.copytree(FIXTURES / "format-1.zarr", tmp_path / "old.zarr"))
     status = old.status()
     assert (status.total, status.done, status.failed, status.damaged) == (112, 94, 2, [])
     assert "too hot" in status.failures[0]["reason"] + status.failures[0]["detail"]
@@ -99,6 +98,20 @@ def test_a_released_store_opens_whole_and_goes_on(fixture, tmp_path):
     for group in ("sample", "conditional"):
         xr.testing.assert_allclose(old.runs(group), new.runs(group), rtol=1e-12)
     assert old.indices("mean", "power", "sample").first_order.sel(input="current") > 0.85
+
+
+def test_a_released_store_with_placed_and_reused_runs_opens_whole_and_goes_on(tmp_path):
+    """The fixture has n1 = 8, reuses format-1.zarr, and was stopped in the second of 3 rounds."""
+    old = gosa.Campaign.open(shutil.copytree(FIXTURES / "format-2.zarr", tmp_path / "old.zarr"))
+    status = old.status()
+    assert (status.total, status.pending, status.round, status.reused) == (20, 8, 2, 96)
+    chosen = old.runs("placed").inputs.values[:8]
+    assert run(old).pending == 0 and np.array_equal(old.runs("placed").inputs[:8], chosen)
+    for group in ("placed", "reused"):
+        runs = old.runs(group).load()
+        done = runs.isel(run=runs.status == 1)
+        assert done.power.size
+        np.testing.assert_allclose(done.power, done.inputs[:, :2].prod("input"), rtol=1e-14)
 
 
 def test_a_moved_store_resumes_from_its_own_copy_of_the_model(tmp_path):

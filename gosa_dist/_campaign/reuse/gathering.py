@@ -120,14 +120,7 @@ class Gathered:
         if before and before[-1]["digest"] == digest:
             return
         self._check_forms(source, runs)
-        for entry in before:
-            old = self._held[0][entry["first"] : entry["first"] + entry["runs"]]
-            if gone := len(old[old.done].without(runs)):
-                raise InputError(
-                    f"{gone:,} runs that the store took from it have since been changed or "
-                    "removed there. Undo that, or name a new store with --store."
-                )
-        new = runs.distinct()
+        new = (self._gained(before, runs, source.is_table) if before else runs).distinct()
         new = new.without(Ended.join(self._held)) if self._held else new
         self._held.append(new)
         width = runs.keys().itemsize // 8
@@ -138,6 +131,19 @@ class Gathered:
             _warn(name, doubt)
         entry = {"name": name, "digest": digest, "found": len(source.runs), "makers": source.makers}
         self._parts.append((entry, new))
+
+    def _gained(self, before: list[dict[str, Any]], runs: Ended, exact: bool) -> Ended:
+        """Return a source's runs that were not taken before. Those that were must still be there."""
+        parts = (self._held[0][entry["first"] :][: entry["runs"]] for entry in before)
+        old, now = Ended.join(list(parts)), runs
+        if not exact:  # conditional runs' inputs are worked out again, maybe to another last digit
+            old, now = (replace(each, x=np.frexp(each.x)[0].round(9)) for each in (old, now))
+        if gone := len(old[old.done].without(now)):
+            raise InputError(
+                f"{gone:,} runs that the store took from it have since been changed or removed "
+                "there. Undo that, or name a new store with --store."
+            )
+        return runs[~np.isin(now.keys(), old.keys())]
 
     def _check_forms(self, source: Source, runs: Ended) -> None:
         block = Block(np.arange(len(runs)), runs.y, source.axes)
