@@ -8,7 +8,7 @@ import gzip
 import json
 import warnings
 import zlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +20,9 @@ from gosa_dist._store.layout import PENDING
 from gosa_dist._store.numbering import PLACED, Ints, number
 from gosa_dist._store.store import at_once
 from gosa_dist._store.tiles import inspect
-from gosa_dist._store.writer import Writer
+
+if TYPE_CHECKING:  # `gosa status` reads the rounds, and the writer is slow to import
+    from gosa_dist._store.writer import Writer
 
 Floats = NDArray[np.float64]
 
@@ -30,7 +32,7 @@ _FOLDER = "_gosa/rounds"
 class Rounds:
     """The writer's side. Making one completes a round that was cut short, and mends damage."""
 
-    def __init__(self, writer: Writer) -> None:
+    def __init__(self, writer: "Writer") -> None:
         self._writer, self._blobs = writer, writer.store.blobs
         self.count = 0
         """The rounds so far."""

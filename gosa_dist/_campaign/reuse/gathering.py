@@ -133,11 +133,11 @@ class Gathered:
         self._parts.append((entry, new))
 
     def _gained(self, before: list[dict[str, Any]], runs: Ended, exact: bool) -> Ended:
-        """Return a source's runs that were not taken before. Those that were must still be there."""
+        """Return the runs that were not taken before. Those that were must still be there."""
         parts = (self._held[0][entry["first"] :][: entry["runs"]] for entry in before)
         old, now = Ended.join(list(parts)), runs
         if not exact:  # conditional runs' inputs are worked out again, maybe to another last digit
-            old, now = (replace(each, x=np.frexp(each.x)[0].round(9)) for each in (old, now))
+            old, now = _rounded(old), _rounded(now)
         if gone := len(old[old.done].without(now)):
             raise InputError(
                 f"{gone:,} runs that the store took from it have since been changed or removed "
@@ -172,6 +172,11 @@ class Gathered:
                         f"design.reuse: every run has the same {name}, so they say nothing of its "
                         "effect. Make it a constant, or add runs with n1 or placed."
                     )
+
+
+def _rounded(runs: Ended) -> Ended:
+    mantissa, exponent = np.frexp(runs.x)
+    return replace(runs, x=np.ldexp(mantissa.round(9), exponent))
 
 
 def _warn(name: str, text: str) -> None:
