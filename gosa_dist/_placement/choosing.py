@@ -140,5 +140,5 @@ def _disagreement(goals: Sequence[Contrast], drawn: Floats) -> Floats:
             z = scorer.prepare(drawn)
             losses = scorer.loss(z, scorer.fit(z[0]))
             spreads.append(np.nan_to_num(((losses - losses[0]) ** 2).mean(0), posinf=0))
-    sizes = np.array(spreads) ** 0.75
+    sizes = np.sqrt(spreads)
     return np.asarray((sizes / (sizes.sum(1, keepdims=True) + 1e-300)).sum(0))
