@@ -97,17 +97,24 @@ class Stack:
         """(..., emulator) -> (..., run): a blend's prediction of each run that it did not see."""
         return self._restore(weights @ self._held_out[..., component], component)
 
-    def weights(self, component: int, loss: Callable[[Floats], Floats] | None = None) -> Floats:
+    def weights(
+        self,
+        component: int,
+        loss: Callable[[Floats], Floats] | None = None,
+        rows: Ints | None = None,
+    ) -> Floats:
         """Return the (emulator,) blend whose held-out predictions best give the runs' own loss.
 
         `loss` maps outputs to a goal's losses. By default the outputs themselves are compared.
         Few runs lie next to a threshold, so the comparison is repeated with all of them shifted.
+        Given `rows`, only those runs are compared.
         """
         counts = product(range(_PARTS + 1), repeat=len(self.emulators))
         blends = np.array([each for each in counts if sum(each) == _PARTS]) / _PARTS
         if len(blends) == 1:
             return blends[0]
         y = np.vstack([self.y[:, component], self.held_out(blends, component)])
+        y = y if rows is None else y[:, rows]
         shifts = np.linspace(-1, 1, 33) * tuned.SMOOTHING * self._outputs.spread[component]
         each = (loss(y + shift) for shift in shifts) if loss else [y / np.abs(y).max()]
         misses = sum(((scores[1:] - scores[0]) ** 2).sum(1) for scores in each)

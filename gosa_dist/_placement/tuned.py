@@ -5,7 +5,7 @@ RARE = 0.01
 LEAST = 1e-9
 """The probability at which the search for failures gives up: a hundredth of the least served."""
 FITTED = 512
-"""Runs that a limit state, or a round's emulator, is fitted to. Set by time: a step of the search costs their cube."""
+"""Runs that a limit state, or the emulator of a round, is fitted to. Set by time."""
 NEAR = 0.25
 """A run is near the limit within this share of the way from there to the median output."""
 PLAUSIBLE = 2.0

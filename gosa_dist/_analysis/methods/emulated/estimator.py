@@ -17,7 +17,7 @@ from gosa_dist._analysis.methods.emulated import tuned
 from gosa_dist._analysis.methods.emulated.grids import Grids
 from gosa_dist._analysis.methods.emulated.integration import Integrator
 from gosa_dist._analysis.methods.emulated.scoring import TERMS, Target
-from gosa_dist._analysis.runs import Floats
+from gosa_dist._analysis.runs import Floats, Ints
 from gosa_dist._analysis.table.copula import Inferred
 from gosa_dist._analysis.table.layout import Layout, shuffled
 from gosa_dist._contrasts import Undefined
@@ -25,6 +25,7 @@ from gosa_dist._emulators import DRAWS, Stack
 
 _TOGETHER = 16  # components whose predictions are in memory at once
 _BESIDE = 1024  # runs of the sample that are fitted beside placed and reused ones
+_JUDGES = 64  # runs of the sample that can choose a blend alone
 _DRAWN = 2048
 _INFERRED = 2**16  # runs from which a law is inferred
 
@@ -69,6 +70,7 @@ def estimate(request: Request) -> list[Estimate]:
     grids, components = Grids(law, draws, stack.noisy.any(), request.seed), len(stack.noisy)
     results = [_blank(request.subsets, components) for _ in request.goals]
     targets: list[list[Target]] = [[] for _ in request.goals]
+    judges = _judges(request, stack)
     with threadpool_limits(1, "blas"):
         for start in range(0, components, _TOGETHER):
             part = slice(start, min(start + _TOGETHER, components))
@@ -77,12 +79,24 @@ def estimate(request: Request) -> list[Estimate]:
                 for c in range(components)[part]:
                     if scorer := goal.scorers[c]:
                         with suppress(Undefined):
-                            own.append(Target(stack, scorer, c))
+                            own.append(Target(stack, scorer, c, judges))
                             owners[own[-1]] = result
             Integrator(request, stack, grids, part).fill(owners)
     for goal, result, own in zip(request.goals, results, targets, strict=True):
         result.diagnostics += checks + _verdict(request, stack, goal, own, result)
     return results
+
+
+def _judges(request: Request, stack: Stack) -> Ints | None:
+    """Return the sample's rows among placed runs, if they are enough to choose the blend.
+
+    Placed runs crowd where every emulator errs, and would favour one that is poor elsewhere.
+    """
+    if not request.runs.extra:
+        return None
+    own = set(map(tuple, request.sample[0][:_BESIDE]))
+    rows = np.flatnonzero([tuple(row) in own for row in stack.x])
+    return rows if len(rows) >= _JUDGES else None
 
 
 def _blank(subsets: Iterable[Subset], components: int) -> Estimate:

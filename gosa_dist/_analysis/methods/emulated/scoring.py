@@ -9,7 +9,7 @@ from gosa_dist._analysis.intervals import replicate_errors
 from gosa_dist._analysis.methods.contract import Feature
 from gosa_dist._analysis.methods.emulated import tuned
 from gosa_dist._analysis.methods.emulated.grids import POOLED, Grid
-from gosa_dist._analysis.runs import Floats
+from gosa_dist._analysis.runs import Floats, Ints
 from gosa_dist._contrasts import Average, Pinball, Quadratic, Scorer, Undefined
 from gosa_dist._emulators import DRAWS, Stack
 
@@ -23,15 +23,20 @@ class Target:
     """One goal and one component of the output.
 
     Arrays of predictions or risks have an axis of length 2: the best function, and a draw.
+    `judges` are the runs that choose the blend, by default all.
     """
 
-    def __init__(self, stack: Stack, scorer: Scorer, component: int) -> None:
+    def __init__(
+        self, stack: Stack, scorer: Scorer, component: int, judges: Ints | None = None
+    ) -> None:
         self.scorer, self.component = scorer, component
         y = stack.y[:, component]
         self._range, self._whole = (y.min(), y.max()), not (y % 1).any()
         z = scorer.prepare(y)
         theta = scorer.fit(z)
-        self.weights = stack.weights(component, lambda y: scorer.loss(self._prepare(y), theta))
+        self.weights = stack.weights(
+            component, lambda y: scorer.loss(self._prepare(y), theta), judges
+        )
         guess = stack.held_out(self.weights, component)
         guessed = self._prepare(guess)
         if scorer.equivariant:
