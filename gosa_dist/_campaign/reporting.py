@@ -18,9 +18,9 @@ from gosa_dist._campaign.status import read_status
 from gosa_dist._contrasts import Contrast
 from gosa_dist._errors import GosaError, GosaWarning, InputError
 from gosa_dist._report.content import Content, Output
-from gosa_dist._report.dependence import can_give_shapley
 from gosa_dist._report.features import DOTS
 from gosa_dist._report.goals import mean_among
+from gosa_dist._report.leading import can_give_shapley, lacking, rare_goals
 from gosa_dist._report.page import page
 from gosa_dist._report.pictures import GOALS
 from gosa_dist._store.arrays import Damaged
@@ -50,7 +50,7 @@ def report(
     """Return the report's HTML. An output whose runs give no indices is reported as such."""
     asked = None if goals is None else parse_goals(goals)
     status = read_status(store, verify=False)
-    if not (status.done or status.failed):
+    if status.total and not (status.done or status.failed):
         raise GosaError("No run is done, so there is nothing to report. Run the campaign first.")
     named = [output] if isinstance(output, str) else list(dict.fromkeys(output or ()))
     names = named or list(store.layout.outputs)
@@ -71,7 +71,8 @@ def report(
             start = _start(runs, size)
             # Only the very same runs find the emulator already fitted.
             fitted = "emulator" in part.result.attrs["method"] and len(start.y) == done
-            _illustrate(part, start, contrasts[:GOALS], fitted and not runs.failed)
+            ordinary = [c for c in contrasts if c.label not in rare_goals(part.result)]
+            _illustrate(part, start, ordinary[:GOALS], fitted and not runs.failed)
             part.runs = read_group(store, SAMPLE)[["inputs", name]].isel(run=slice(DOTS))
             part.runs.load(scheduler="threads")
     options = [f"--output={name}" for name in named]
@@ -85,7 +86,11 @@ def report(
 
 def _estimate(runs: Runs, goals: Sequence[Contrast], method: str, allow_failed: bool) -> Output:
     try:
-        return Output(runs.output, indices(runs, goals, method=method, allow_failed=allow_failed))
+        result = indices(runs, goals, method=method, allow_failed=allow_failed)
+        if more := lacking(result, method):
+            runs = with_kinds(runs, "total" in more, "shapley" in more)
+            result = indices(runs, goals, method=method, allow_failed=allow_failed)
+        return Output(runs.output, result)
     except (InputError, Damaged):
         raise
     except GosaError as refusal:
@@ -107,7 +112,7 @@ def _start(runs: Runs, size: int) -> Runs:
 def _illustrate(output: Output, runs: Runs, goals: Sequence[Contrast], emulated: bool) -> None:
     """Add the further estimates. The result has already warned of what these runs lack."""
     n = len(runs.y)
-    if n < _FEWEST:
+    if n < _FEWEST or not goals:
         return
     with warnings.catch_warnings(), suppress(GosaError):
         warnings.simplefilter("ignore", GosaWarning)

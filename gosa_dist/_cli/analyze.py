@@ -58,7 +58,7 @@ def analyze(
     """Print the indices of a table of runs that were made elsewhere."""
     from gosa_dist._analysis import indices, runs_from_table
     from gosa_dist._analysis.diagnostics.wording import dependence
-    from gosa_dist._report.dependence import dependence_in
+    from gosa_dist._report.leading import dependence_in
     from gosa_dist._tables import read_table
 
     found = read_table(
@@ -76,7 +76,7 @@ def analyze(
     groups = [[name.strip() for name in names.split(",")] for names in group or ()]
     hint = cache(say)
 
-    def ask(output: str, shapley: bool = shapley) -> Any:
+    def ask(output: str, total: bool = total, shapley: bool = shapley) -> Any:
         y = found.y[output]
         runs = runs_from_table(
             found.x, y, output=output, groups=groups, total=total, shapley=shapley

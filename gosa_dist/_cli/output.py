@@ -31,18 +31,20 @@ def emit(
 ) -> None:
     """Print the indices that `ask(output=...)` returns, and write them too if a file is named.
 
-    With dependent inputs a table gains Shapley effects. Rows hold only what was asked for.
+    A table gains the kinds of index that should lead it. Rows hold only what was asked for.
     """
-    from gosa_dist._report.dependence import lacks_shapley
+    from gosa_dist._report.leading import lacking, rare_goals
     from gosa_dist._report.terminal import format_indices
     from gosa_dist._tables import write_indices
 
     results, shown = [], []
     for name in outputs:
         results.append(result := ask(output=name))
-        if format == "table" and lacks_shapley(result, method):
-            say(f"The inputs depend on each other, so {name} gets Shapley effects too.")
-            result = ask(output=name, shapley=True)
+        if format == "table" and (more := lacking(result, method)):
+            why = "A goal is rare" if rare_goals(result) else "The inputs depend on each other"
+            kinds = ("total order" if key == "total" else "Shapley effects" for key in more)
+            say(f"{why}, so {name} gets {' and '.join(kinds)} too.")
+            result = ask(output=name, **more)
         shown.append(result)
     print(format_indices(shown, format, feature))
     if to:

@@ -9,10 +9,11 @@ import xarray as xr
 
 from gosa_dist._report import claims
 from gosa_dist._report.captions import output_caption, output_of
-from gosa_dist._report.dependence import dependence_in, leading_kind
 from gosa_dist._report.doubts import in_doubt, warning
 from gosa_dist._report.goals import mean_among, meaning
 from gosa_dist._report.indices import Indices, goals_of, read, vector_dim
+from gosa_dist._report.leading import dependence_in, leading_kind, rare_goals
+from gosa_dist._report.regions import Regions, regions
 from gosa_dist._report.values import value_of
 
 _LISTED = 8  # names in a list, and then "and 12 more"
@@ -39,6 +40,7 @@ class Finding:
     points: dict[str, Words]
     """By topic, such as "Against the variance"."""
     warning: str
+    regions: Regions | None
 
 
 def findings(result: xr.Dataset) -> list[Finding]:
@@ -68,6 +70,7 @@ def _finding(result: xr.Dataset, goal: str) -> Finding:
         headline=headline,
         points={topic: words for topic, words in points.items() if words},
         warning=warning(result, goal),
+        regions=regions(result, goal),
     )
 
 
@@ -92,13 +95,14 @@ def _points(
     if dim := vector_dim(result):
         labels = [_label(value) for value in result[dim].values]
         yield f"Along {dim}", _along(read(result, goal, kind, components=True), dim, labels)
-    if "shapley" in result:
+    rare = goal in rare_goals(result)
+    if "shapley" in result and (first or not rare):
         topic, other = ("Shapley effects", "shapley") if first else ("First order", "first_order")
         beside = read(result, goal, other)
         known = not (in_doubt(result, goal, other) or np.isnan(beside.estimate).all())
         yield topic, [*_largest(beside), "."] if known else ["No conclusion can be drawn."]
     if "total_order" in result:
-        topic = "Total order" if dependence_in(result) else "With interactions"
+        topic = "Total order" if rare or dependence_in(result) else "With interactions"
         yield topic, _joined(_totals(result, goal, read(result, goal)))
 
 
@@ -214,12 +218,15 @@ def _totals(result: xr.Dataset, goal: str, first: Indices) -> Iterator[Words]:
         return
     order = total.order()
     joint = [k for k in order if total.low[k] >= claims.SMALL and first.high[k] < claims.SMALL]
-    if joint:
+    if goal in rare_goals(result):
+        yield [*_largest(total), "."]
+    elif joint:
         start = f"Under {claims.SMALL:.0%} alone, but larger in total order: "
         yield [start, *_shares(total, joint), "."]
         yield ["If the model is random, its noise counts in every total order too."]
     if dependence_in(result):
-        yield ["Left when all others are known: ", *_largest(total), "."]
+        if goal not in rare_goals(result):
+            yield ["Left when all others are known: ", *_largest(total), "."]
         yield ["As inputs depend on each other, a small share is no reason to hold one constant."]
         return
     # An input that is idle in the aggregate may still decide one quiet component.

@@ -9,9 +9,9 @@ import xarray as xr
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from gosa_dist._report.captions import Caption, input_captions
-from gosa_dist._report.dependence import kinds_in_order
 from gosa_dist._report.findings import Name
 from gosa_dist._report.indices import TITLES, Indices, by_size, goals_of, read
+from gosa_dist._report.leading import kinds_in_order
 from gosa_dist._tables.rows import KINDS
 from gosa_dist._text import printable
 

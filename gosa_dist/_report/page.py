@@ -10,10 +10,10 @@ from gosa_dist import __version__
 from gosa_dist._report import claims
 from gosa_dist._report.captions import output_caption
 from gosa_dist._report.content import Content, Output
-from gosa_dist._report.dependence import explanation, leading_kind
 from gosa_dist._report.doubts import notes
 from gosa_dist._report.findings import findings
 from gosa_dist._report.indices import goals_of, vector_dim
+from gosa_dist._report.leading import explanation, leading_kind
 from gosa_dist._report.markup import render, tables
 from gosa_dist._report.pictures import galleries
 from gosa_dist._report.recipe import study_file

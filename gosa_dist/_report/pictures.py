@@ -16,11 +16,11 @@ from matplotlib.figure import Figure
 from gosa_dist._report import claims
 from gosa_dist._report.content import Output
 from gosa_dist._report.curves import convergence, levels, series
-from gosa_dist._report.dependence import leading_kind
 from gosa_dist._report.doubts import in_doubt
 from gosa_dist._report.features import features
 from gosa_dist._report.goals import PROBABILITIES, level
 from gosa_dist._report.indices import goals_of, kinds_of, read, vector_dim
+from gosa_dist._report.leading import leading_kind
 from gosa_dist._report.ranked import bars, map_width, ranking, rows_height
 
 GOALS = 6
@@ -45,7 +45,7 @@ _CAPTIONS = {
     "Ranking": "Bars are the indices and whiskers their 95% intervals. A diamond is the same "
     "input's index by variance: compare the orders, as sizes differ from goal to goal.",
     "First order": "The share of the uncertainty that knowing this one input would remove, with "
-    "what it tells about the others.",
+    "anything that it tells about the others.",
     "Shapley effects": "Each input's share of the uncertainty, with what inputs do together split "
     "evenly among them.",
     "With interactions": "Total-order indices: the share of the uncertainty that is left when "

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import xarray as xr
 
 from gosa_dist._errors import InputError
-from gosa_dist._report.dependence import explanation
 from gosa_dist._report.doubts import notes
 from gosa_dist._report.findings import Finding, findings
 from gosa_dist._report.indices import as_result
+from gosa_dist._report.leading import explanation
 from gosa_dist._report.markup import render, tables
 from gosa_dist._report.terminal import terminal_table
 from gosa_dist._text import printable

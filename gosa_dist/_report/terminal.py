@@ -12,9 +12,10 @@ from rich.cells import cell_len
 
 from gosa_dist._errors import InputError, suggest
 from gosa_dist._report.captions import Caption, input_captions, output_caption
-from gosa_dist._report.dependence import explanation, kinds_in_order
 from gosa_dist._report.doubts import notes
 from gosa_dist._report.indices import goals_of, vector_dim
+from gosa_dist._report.leading import explanation, kinds_in_order
+from gosa_dist._report.regions import TITLE, regions
 from gosa_dist._report.values import value_of
 from gosa_dist._tables.export import index_frame
 from gosa_dist._tables.rows import index_rows, overall_rows, prediction_frame
@@ -67,6 +68,7 @@ def terminal_table(result: xr.Dataset) -> str:
         captions = {} if kind == "group" else input_captions(result)
         of_kind = [row for row in rows if row["kind"] == kind]
         blocks += _fit(_columns(_TITLES[kind], of_kind, captions), width)
+    blocks += _regions(result, width)
     blocks.append("\n".join(_notes(result, width)))
     return "\n\n".join(filter(None, blocks))
 
@@ -102,6 +104,14 @@ def _heading(result: xr.Dataset, width: int) -> list[str]:
 def _values(result: xr.Dataset) -> str:
     values = {goal: text for goal in goals_of(result) if (text := value_of(result, goal))}
     return _side_by_side([["Goal", *values], ["Value", *values.values()]]) if values else ""
+
+
+def _regions(result: xr.Dataset, width: int) -> Iterator[str]:
+    for goal in goals_of(result):
+        if found := regions(result, goal):
+            names = [f"{TITLE}, {goal}", *map(_named, found.rows)]
+            columns = zip(found.headings, *found.rows.values(), strict=True)
+            yield from _fit([names, *map(list, columns)], width)
 
 
 def _columns(title: str, rows: list[Row], captions: dict[str, Caption]) -> list[list[str]]:

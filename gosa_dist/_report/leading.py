@@ -1,4 +1,4 @@
-"""What dependent inputs change in how a result is shown."""
+"""Which kind of index leads: Shapley effects for dependent inputs, and for a rare goal."""
 
 import numpy as np
 import xarray as xr
@@ -12,6 +12,11 @@ def dependence_in(result: xr.Dataset) -> Diagnostic | None:
     return next((each for each in diagnostics(result) if each.code == "dependent_inputs"), None)
 
 
+def rare_goals(result: xr.Dataset) -> list[str]:
+    """Return the goals so far in a tail that every first-order index is near 0."""
+    return [each.goal for each in diagnostics(result) if each.code == "rare_goal"]
+
+
 def explanation(result: xr.Dataset) -> str:
     """Return how to read the indices of dependent inputs, or nothing for independent ones."""
     if not (found := dependence_in(result)):
@@ -21,8 +26,8 @@ def explanation(result: xr.Dataset) -> str:
 
 
 def leading_kind(result: xr.Dataset, goal: str) -> str:
-    """Return the kind to rank by: for dependent inputs Shapley effects, unless they are worse."""
-    if not ("shapley" in result and dependence_in(result)):
+    """Return the kind to rank by: Shapley effects where they should lead, unless they are worse."""
+    if not ("shapley" in result and (dependence_in(result) or goal in rare_goals(result))):
         return "first_order"
     doubted = in_doubt(result, goal, "shapley") and not in_doubt(result, goal)
     missing = np.isnan(read(result, goal, "shapley").estimate).all()
@@ -31,8 +36,8 @@ def leading_kind(result: xr.Dataset, goal: str) -> str:
 
 def kinds_in_order(result: xr.Dataset) -> list[str]:
     """Return the result's kinds of index, as tables show them."""
-    first = "shapley" if dependence_in(result) else "first_order"
-    return sorted(kinds_of(result), key=lambda kind: kind != first)
+    first = _called_for(result) or ["first_order"]
+    return sorted(kinds_of(result), key=lambda kind: [*first, kind].index(kind))
 
 
 def can_give_shapley(method: str, runs: int, inputs: int) -> bool:
@@ -42,8 +47,14 @@ def can_give_shapley(method: str, runs: int, inputs: int) -> bool:
     return method in ("auto", "emulator") and not obstacle(runs, inputs)
 
 
-def lacks_shapley(result: xr.Dataset, method: str) -> bool:
-    """Whether a result should have Shapley effects before it is shown, and can."""
-    if "shapley" in result or not dependence_in(result):
-        return False
-    return can_give_shapley(method, int(result["runs_used"]), result.sizes["input"])
+def lacking(result: xr.Dataset, method: str) -> dict[str, bool]:
+    """Return the arguments that ask for kinds which a result should have when shown, and can."""
+    if not can_give_shapley(method, int(result["runs_used"]), result.sizes["input"]):
+        return {}
+    return {kind.removesuffix("_order"): True for kind in _called_for(result) if kind not in result}
+
+
+def _called_for(result: xr.Dataset) -> list[str]:
+    if rare_goals(result):
+        return ["shapley", "total_order"]
+    return ["shapley"] if dependence_in(result) else []
