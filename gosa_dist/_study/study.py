@@ -91,6 +91,23 @@ class Study:
         return replace(study, cluster=tables.get("cluster", {}), store=store, path=path)
 
     @classmethod
+    def load_inputs(cls, path: Path, table: Path, groups: list[list[str]]) -> Self:
+        """Read a study file's inputs and captions, for a table's runs. It needs no other part."""
+        path = Path(os.path.abspath(os.path.expanduser(path)))
+        tables = read_toml(path) | {"design": {"n1": 0, "reuse": [table], "groups": groups}}
+        _check_layout(tables)
+        inputs, outputs = tables["inputs"], _read_outputs(tables.get("outputs"))
+        return cls.build(
+            inputs=str(locate(path.parent, inputs)) if isinstance(inputs, str) else inputs,
+            model=None,
+            outputs={k: {"label": v.label, "unit": v.unit} for k, v in outputs.items()},
+            design=tables["design"],
+            correlations=tables.get("correlations"),
+            title=tables.get("title"),
+            folder=path.parent,
+        )
+
+    @classmethod
     def build(
         cls,
         *,

@@ -12,7 +12,7 @@ from gosa_dist._errors import InputError, inside
 from gosa_dist._tables import roles
 from gosa_dist._tables.cells import Floats
 from gosa_dist._tables.points import find_inputs, label_positions
-from gosa_dist._tables.read import Reader, rows_in_words
+from gosa_dist._tables.read import Reader, decimal_mark, rows_in_words
 from gosa_dist._tables.sources import open_grid
 
 
@@ -30,10 +30,14 @@ class Earlier:
     """Sentences on rows and columns that are not taken."""
 
 
-def read_earlier(path: Path, columns: Sequence[Column], outputs: Sequence[str]) -> Earlier:
-    grid = open_grid(path, outputs)
+def read_earlier(
+    path: Path, columns: Sequence[Column], outputs: Sequence[str], **how: str | None
+) -> Earlier:
+    """`how` may hold the `sheet`, `encoding`, `delimiter` and `decimal`."""
+    mark = decimal_mark(how.pop("decimal", None))
+    grid = open_grid(path, outputs, **how)
     with inside(path.name):
-        reader = Reader(grid, None)
+        reader = Reader(grid, mark)
         found = find_inputs(reader, columns)
         wanted = {name: reader.find_output(name)[1] for name in outputs}
         taken = [at for positions in wanted.values() for at in positions]

@@ -56,7 +56,7 @@ def read_source(location: str, columns: Sequence[Column], outputs: Sequence[str]
     if not os.path.isfile(location):
         return _from_store(Store.open(open_blobs(location)), outputs)
     try:
-        return _from_table(Path(location), columns, outputs or ["y"])
+        return from_table(Path(location), columns, outputs or ["y"])
     except InputError as error:
         hint = " Name the outputs' columns in the study, each as [outputs.NAME]." * (not outputs)
         raise InputError(f"{error}{hint}") from None
@@ -74,10 +74,13 @@ def _fits(runs: int, width: int) -> bool:
     return runs <= MAX_RUNS and runs * width <= MAX_NUMBERS
 
 
-def _from_table(path: Path, columns: Sequence[Column], outputs: Sequence[str]) -> Source:
+def from_table(
+    path: Path, columns: Sequence[Column], outputs: Sequence[str], **how: str | None
+) -> Source:
+    """Read a table, with `how` as `read_earlier` takes it."""
     from gosa_dist._tables.earlier import read_earlier
 
-    table = read_earlier(path, columns, outputs)
+    table = read_earlier(path, columns, outputs, **how)
     return Source(
         tuple(column for column in columns if column.name in table.x),
         Ended(np.column_stack(list(table.x.values())), table.y),
