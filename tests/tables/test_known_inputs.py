@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gosa_dist import InputError
 from tests.campaign.helpers import command
 
 STUDY = """
@@ -22,7 +21,7 @@ VARIANCES = np.array([9 / 12, 4 / 24, 1 / 4])
 
 @pytest.fixture
 def analyze(tmp_path):
-    def analyze(*options, study=STUDY, highest=2, **saving):
+    def analyze(*options, study=STUDY, highest=2, code=0, **saving):
         levels = np.linspace(-1, highest, 7)
         runs = pd.DataFrame(product(levels, levels, ["thick", "thin"]), columns=list("abc"))
         runs[["a", "b"]] += np.random.default_rng(0).uniform(-0.2, 0.2, (len(runs), 2))
@@ -30,7 +29,7 @@ def analyze(tmp_path):
         runs.to_csv(tmp_path / "runs.csv", index=False, **saving)
         (tmp_path / "study.toml").write_text(study)
         files = [tmp_path / "runs.csv", "--inputs", tmp_path / "study.toml"]
-        return command("analyze", *files, "--output", "y", *options)
+        return command("analyze", *files, "--output", "y", *options, code=code)
 
     return analyze
 
@@ -54,5 +53,5 @@ def test_rows_that_miss_part_of_a_range(analyze):
 
 
 def test_a_table_without_one_of_the_inputs(analyze):
-    with pytest.raises(InputError, match="'d'"):
-        analyze(study=STUDY + 'd = { dist = "normal", mean = 0, std = 1 }')
+    done = analyze(study=STUDY + 'd = { dist = "normal", mean = 0, std = 1 }', code=1)
+    assert "it has no column 'd'" in done.output
