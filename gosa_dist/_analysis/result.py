@@ -58,6 +58,10 @@ def to_dataset(request: Request, answers: Sequence[Answer], y: Floats, asked: st
     variables |= {name: ((), value) for name, value in totals.items()}
     method = _joined(name for each in picked for name in each.split("+"))
     attrs = {"output": runs.output, "method": method, **totals, "seed": request.seed}
+    if "design_point" in variables and (
+        labels := {c.name: c.labels for c in runs.columns if c.labels}
+    ):
+        attrs["categories"] = json.dumps(labels)
     return labelled(xr.Dataset(variables, coords, attrs), runs)
 
 

@@ -119,7 +119,7 @@ def _plans(output: Output, result: xr.Dataset) -> Iterator[_Plan]:
     names = read(result, goals_of(result)[0]).names
     goals = [goal for goal, each in ranks.items() if each.leaders][:GOALS]
     height = rows_height(min(len(names), _ROWS))
-    common = "shapley" if all(kinds[goal] == "shapley" for goal in goals) else "first_order"
+    common = "shapley" if "shapley" in kinds.values() else "first_order"
     if goals and len(ranks) > 1:
         mapped = result.isel(goal=slice(_MAP_GOALS))
         width = map_width(mapped.sizes["goal"], names)

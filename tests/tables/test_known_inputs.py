@@ -53,5 +53,5 @@ def test_rows_that_miss_part_of_a_range(analyze):
 
 
 def test_a_table_without_one_of_the_inputs(analyze):
-    done = analyze(study=STUDY + 'd = { dist = "normal", mean = 0, std = 1 }', code=1)
+    done = analyze(study=STUDY + 'd = { dist = "normal", mean = 0, std = 1 }', code=2)
     assert "it has no column 'd'" in done.output
