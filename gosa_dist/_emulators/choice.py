@@ -64,8 +64,6 @@ class Stack:
         The (run, input) and (run, component) values.
     noisy
         For each component, whether every emulator leaves noise around its fit.
-    near_exact
-        Whether the first emulator is so good that no other is needed.
     """
 
     def __init__(self, x: Floats, y: Floats, categories: np.ndarray, seed: int) -> None:
@@ -79,8 +77,8 @@ class Stack:
         self._values = [_few_values(column) for column in y.T]
         self._limits = np.where(censored, [y.min(0), y.max(0)], limits)
         first = EMULATORS[0](runs)
-        self.near_exact = bool((first.held_out - z).std(0).max() < tuned.NEAR_EXACT)
-        others = [kind for kind in EMULATORS[1:] if not self.near_exact and kind.supports(runs)]
+        near_exact = (first.held_out - z).std(0).max() < tuned.NEAR_EXACT
+        others = [kind for kind in EMULATORS[1:] if not near_exact and kind.supports(runs)]
         self.emulators = [first, *(kind(runs) for kind in others)]
         self._held_out = np.array([each.held_out for each in self.emulators])
         fitted = np.array([at_points(each.on, runs.x[:1024])[0] for each in self.emulators])

@@ -90,8 +90,11 @@ class Integrator:
         cells = tuned.CELLS / max(self._counts[size], 8) / DRAWS / self._work(target, subset)
         if not size:
             return 1, max(_power(cells / max(d, 4)), target.inner, 512)
-        # Integration need not be much more exact than the emulator is.
-        cells /= 1 if self._stack.near_exact else 4 if size == 1 else 2
+        # Networks cost more, and serve only where integration is not the larger error.
+        if target.weights[1:].any():
+            cells /= 4 if size == 1 else 2
+        elif size == 1 and d <= 4:
+            cells *= 2
         if size == 1:
             m = 64 if cells >= 2**16 else 32 if cells > 2**12 else 8
             return m, max(_power(cells / m), target.inner, 256)
