@@ -25,7 +25,8 @@ INDEPENDENT = (STANDARD[1], AWKWARD[0], *ROUGH)
 
 def estimates(model, seed, kinds=KINDS[:1], table=False):
     """Return (3, goal, column): each kind's indices and then the feature, with their intervals."""
-    runs = model_runs(model, seed=seed, n1=RUNS, total=len(kinds) > 1, shapley=len(kinds) > 1)
+    every, sampler = len(kinds) > 1, "random" if table else "sobol"
+    runs = model_runs(model, seed=seed, n1=RUNS, total=every, shapley=every, sampler=sampler)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", GosaWarning)
         result = indices(replace(runs, law=None, sampler=None) if table else runs, model.goals)
@@ -87,7 +88,7 @@ def dependent(trials):
 
 
 def tables(trials):
-    """The same from tables, whose marginals and copula are read from the 256 rows."""
+    """The same from tables of 256 random rows, from which the marginals and copula are read."""
     return bool(_kinds(trials, DEPENDENT[:3], table=True)[1].min() >= 0.9)
 
 
@@ -103,7 +104,7 @@ def _kinds(trials, models, table=False):
         slack = 0 if getattr(model, "slopes", ()) else 5e-4  # the true values' own error
         for kind, errors in zip(KINDS, _errors(trials, model, KINDS, table), strict=False):
             found.append(_row(f"{model.name}, {kind}", errors, slack)[:2])
-    return map(np.array, zip(*found, strict=True))
+    return list(map(np.array, zip(*found, strict=True)))
 
 
 def peers(trials):
