@@ -46,4 +46,28 @@ def subset(problem, seed, size=10_000):
     return np.array([algorithm.getResult().getProbabilityEstimate(), sum(runs)])
 
 
-PEERS = {"FORM": form, "subset simulation": subset}
+def active(problem, seed):
+    """Subset simulation on a Matérn-5/2 process, from 64 runs and up to 192 by the U function."""
+    from openturns import experimental
+
+    ot, event, runs = _event(problem, seed)
+    z = ot.LowDiscrepancyExperiment(ot.SobolSequence(), ot.Normal(problem.d), 64)
+    z.setRandomize(True)
+    z = z.generate()
+    covariance, basis = ot.MaternModel([1.0] * problem.d, 2.5), ot.ConstantBasisFactory(problem.d)
+    y = event.getFunction()(z)
+    fitter = ot.GaussianProcessFitter(z, y, covariance, basis.build())
+    simulation = ot.SubsetSampling(event)
+    criterion = experimental.ActiveLearningUFunction(0.0, 2.0)
+    algorithm = experimental.ActiveLearningReliabilityAlgorithm(fitter, simulation, criterion)
+    algorithm.setMaximumIterations(192)
+    algorithm.setMaximumOuterSampling(10)
+    algorithm.setBlockSize(1000)
+    try:
+        algorithm.run()
+    except (RuntimeError, TypeError):
+        return np.array([np.nan, sum(runs)])
+    return np.array([algorithm.getResult().getProbabilityEstimate(), sum(runs)])
+
+
+PEERS = {"FORM": form, "subset simulation": subset, "active learning": active}
