@@ -14,7 +14,7 @@ import numpy as np
 import gosa_dist as gosa
 from benchmarks import models, rare_peers
 from benchmarks.in_memory import make_runs, place
-from benchmarks.rare_models import ENGINEERING, PUBLIC, TRAPS, truth
+from benchmarks.rare_models import ENGINEERING, FAILING, PUBLIC, TRAPS, truth
 from benchmarks.trials import GOALS, header, main, row
 from gosa_dist._analysis import indices
 
@@ -53,8 +53,10 @@ def failures(trials):
         misses = np.nan_to_num(np.abs(value - true), nan=1)
         worst = misses[:, 0] / p, misses[:, 1 : 1 + d].max(1), misses[:, 1 + d :].max(1)
         medians = np.median(worst, axis=1)
-        # The truths are sampled too. A probability's error is far under its interval's width.
-        inside = (low <= true) & (true <= high)
+        # The truths are sampled too, and some intervals are as narrow as their error.
+        variances = np.abs(true[1:] * (1 - true[1:])) * (1 / FAILING + error**2)
+        slack = 1.96 * np.sqrt([(error * p) ** 2, *variances])
+        inside = misses <= np.hypot(np.where(value > true, value - low, high - value), slack)
         if problem in TRAPS:
             met &= bool((inside[:, 0] | (doubts > 0)).all())
         else:

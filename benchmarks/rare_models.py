@@ -13,6 +13,9 @@ from scipy.cluster.vq import kmeans2
 
 from benchmarks.models import STANDARD
 
+FAILING = 2**18
+"""The failing points behind the true indices."""
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -144,7 +147,7 @@ def truth(problem, count=2**20):
     z, x = z[failing], x[failing]
     weights = 1 / np.exp(z @ centres.T - (centres**2).sum(1) / 2).mean(1) / count
     p = weights.sum()
-    x = x[rng.choice(len(x), count // 4, p=weights / p)]
+    x = x[rng.choice(len(x), FAILING, p=weights / p)]
     fresh = problem.inputs(rng.normal(size=x.shape))
     places = rng.random(x.shape).argsort(1)
     safe = np.array([problem.margin(np.where(places < k, fresh, x)) > 0 for k in range(d + 1)])

@@ -21,7 +21,7 @@ def _event(problem, seed):
 
 
 def form(problem, seed):
-    """The better solver's answer: the first that converges, from next to the median."""
+    """By the first of two solvers that converges, from next to the median."""
     for name in ("AbdoRackwitz", "Cobyla"):
         ot, event, runs = _event(problem, seed)
         solver = getattr(ot, name)()
@@ -37,13 +37,9 @@ def form(problem, seed):
 
 
 def subset(problem, seed, size=10_000):
-    """With the default of 10,000 runs a level. Its error falls as the root of the runs."""
+    """With 10,000 runs a level. Its error falls as the root of the runs."""
     ot, event, runs = _event(problem, seed)
-    algorithm = ot.SubsetSampling(event)
-    algorithm.setBlockSize(size // 10)
-    algorithm.setMaximumOuterSampling(10)
-    algorithm.run()
-    return np.array([algorithm.getResult().getProbabilityEstimate(), sum(runs)])
+    return np.array([_subsets(ot, event, size), sum(runs)])
 
 
 def active(problem, seed):
@@ -62,12 +58,25 @@ def active(problem, seed):
     algorithm = experimental.ActiveLearningReliabilityAlgorithm(fitter, simulation, criterion)
     algorithm.setMaximumIterations(192)
     algorithm.setMaximumOuterSampling(10)
-    algorithm.setBlockSize(1000)
+    algorithm.setBlockSize(100)
     try:
         algorithm.run()
     except (RuntimeError, TypeError):
         return np.array([np.nan, sum(runs)])
-    return np.array([algorithm.getResult().getProbabilityEstimate(), sum(runs)])
+    # The runs were chosen from small simulations, for speed. A large one gives the estimate.
+    model = algorithm.getResult().getGprResult().getMetaModel()
+    output = ot.CompositeRandomVector(model, ot.RandomVector(ot.Normal(problem.d)))
+    return np.array(
+        [_subsets(ot, ot.ThresholdEvent(output, ot.LessOrEqual(), 0.0), 10**5), sum(runs)]
+    )
+
+
+def _subsets(ot, event, size):
+    algorithm = ot.SubsetSampling(event)
+    algorithm.setBlockSize(size // 10)
+    algorithm.setMaximumOuterSampling(10)
+    algorithm.run()
+    return algorithm.getResult().getProbabilityEstimate()
 
 
 PEERS = {"FORM": form, "subset simulation": subset, "active learning": active}

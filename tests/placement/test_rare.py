@@ -8,6 +8,8 @@ from scipy import stats
 
 from benchmarks.in_memory import make_runs, place
 from gosa_dist._analysis import Extra, Runs
+from gosa_dist._analysis.methods.rare.checks import against_sample
+from gosa_dist._contrasts import parse_goal
 from tests.placement.helpers import answer, doubts, found, holds, law_of, placed
 
 CORRELATION = np.array([[1, 0, 0], [0, 1, 0.5], [0, 0.5, 1]])
@@ -176,6 +178,26 @@ def test_a_region_that_only_the_last_runs_show_is_doubted():
     x = np.vstack([kept, [[0, 3.6], [1, 3.5], [-1, 3.4]]])
     result = answer(replace(runs, y=model(runs.x), extra=Extra(x, model(x))), "exceedance:4")
     assert "limit_unsettled" in doubts(result)
+
+
+@pytest.mark.parametrize(
+    ("goal", "fits", "refuted"),
+    [
+        ("exceedance:0.995", [(0.004, 0.006), (0, 1)], [(1e-4, 2e-3), (0.01, 0.02)]),
+        ("below:0.005", [(0.0049, 0.0051)], [(1e-4, 2e-3)]),
+        ("quantile:0.995", [(0.994, 0.996)], [(0.98, 0.99), (0.999, 2)]),
+    ],
+)
+def test_a_large_sample_can_refute_the_emulators_interval(goal, fits, refuted):
+    y = np.linspace(0, 1, 10_000)
+    said = [against_sample(parse_goal(goal), y, *ends) for ends in fits + refuted]
+    assert list(map(len, said)) == [0] * len(fits) + [1] * len(refuted)
+    assert said[-1][0].severity == "doubt"
+
+
+def test_an_output_that_is_cut_off_at_the_threshold():
+    runs = placed(lambda x: np.maximum(5 - total(x), 0), 2, ["below:0"], more=64)
+    assert answer(runs, "below:0").feature == pytest.approx(stats.norm.sf(5 / 2**0.5), rel=0.02)
 
 
 def test_a_lone_reused_failure_does_not_check_the_limit():

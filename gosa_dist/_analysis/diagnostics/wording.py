@@ -353,6 +353,15 @@ def limit_unsettled(factor: float, limit: float, runs: int) -> str:
 
 
 @_code("doubt")
+def limit_contradicted(runs: int, p_value: float, limit: float) -> str:
+    return (
+        f"The count of failures among the {runs:,} runs of the sample, which assumes nothing, does "
+        "not fit this goal's interval. The emulator may have missed a way of failing. Compare "
+        'with the method "sample".'
+    )
+
+
+@_code("doubt")
 def limit_blurred(factor: float, limit: float) -> str:
     return (
         "The runs scatter around the emulator, as with noise or a jump. If that is noise, the "

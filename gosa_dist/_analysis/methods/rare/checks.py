@@ -1,13 +1,13 @@
 """How far a rare goal's answer can be trusted, and what is known where no run fails."""
 
 import numpy as np
-from scipy.special import betaincinv, ndtri
+from scipy.special import bdtr, bdtrc, betaincinv, ndtri
 
 from gosa_dist._analysis.diagnostics import Diagnostic, diagnose
 from gosa_dist._analysis.methods.contract import Request
 from gosa_dist._analysis.methods.rare import tuned
 from gosa_dist._analysis.runs import Floats, is_done
-from gosa_dist._contrasts import Exceedance
+from gosa_dist._contrasts import Contrast, Exceedance, Quantile
 from gosa_dist._placement.limit import Limit, Tail
 from gosa_dist._placement.space import Mask
 from gosa_dist._placement.tuned import LEAST
@@ -77,6 +77,19 @@ def _unknown(request: Request, limit: Limit, tail: Tail) -> tuple[Mask, int]:
     every = np.vstack([x, request.training[0][limit.rows]])
     points = limit.space.values(limit.space.scores(tail.z))
     return limit.space.nearest(points, every, np.arange(len(every)) < len(x)), len(x)
+
+
+def against_sample(goal: Contrast, y: Floats, low: float, high: float) -> list[Diagnostic]:
+    """Doubt a value's interval if the sample's (n,) runs, which assume nothing, rule it out."""
+    if isinstance(goal, Exceedance):
+        most = least = int(meets(goal, y).sum())
+    else:
+        assert isinstance(goal, Quantile)
+        most, least = int((y < low).sum()), int((y <= high).sum())
+        low = high = goal.level
+    chance = min(bdtrc(most - 1, len(y), high), bdtr(least, len(y), low)) if len(y) else 1
+    figures = {"runs": len(y), "p_value": chance, "limit": tuned.CONTRADICTED}
+    return [diagnose("limit_contradicted", **figures)] if chance < tuned.CONTRADICTED else []
 
 
 def meets(goal: Exceedance, y: Floats) -> Mask:

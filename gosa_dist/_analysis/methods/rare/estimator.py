@@ -108,6 +108,7 @@ def _estimate(request: Request, goal: Goal) -> Estimate:
             result.chains.shares[..., c] = shares
         found = regions(limit, tail)
         (value, low, high), said = checks.verdict(request, limit, tail, len(found.shares))
+        said += checks.against_sample(goal.contrast, request.sample[1][:, c], low, high)
         result.features[c] = Feature(np.array([value]), risks.risk, 1, (low, high), regions=found)
         told = {each.code for each in result.diagnostics}
         result.diagnostics += [each for each in said if each.code not in told]

@@ -25,6 +25,8 @@ MISSED = 2
 """Mispredicted runs that raise a doubt."""
 SETTLED = 1.25
 """The factor by which the last runs, or noise, may move the probability without a doubt."""
+CONTRADICTED = 1e-3
+"""The chance of the sample's count of failures, at the interval's nearer end, that raises one."""
 
 SMALLEST_REGION = 0.01
 """The share of the failures under which a region is not listed."""
