@@ -168,15 +168,15 @@ return a + 2 * b"""
 
 def test_kills_in_and_between_rounds_lose_nothing_and_move_no_point(tmp_path):
     body = f"""\
-while run == {FIRST + 6} and os.path.exists('hang'):
-    time.sleep(0.02)
+if run == {FIRST + 6} and os.path.exists('hang'):
+    os.unlink('hang')
+    time.sleep(600)
 return a + 2 * b"""
     study = write_study(tmp_path, body, "n1 = 16\nplaced = 16\nround = 4", more=RARE_FILE)
     campaign = gosa.Campaign.from_study(study)
     (tmp_path / "hang").touch()
     with driver("run", study, "--cluster", "serial", cwd=tmp_path):
-        wait_for(lambda: campaign.status().done == 22 and FIRST + 6 in calls(tmp_path))
-    (tmp_path / "hang").unlink()
+        wait_for(lambda: campaign.status().done == 22 and not (tmp_path / "hang").exists())
     stored = campaign.runs("placed").inputs.values[:8]
     assert np.isfinite(stored).all() and campaign.status().round == 2
     between = (
