@@ -34,6 +34,11 @@ def features(
     """
     contrast = parse_goal(goal)
     check_method(method, runs)
+    if not len(runs.y):
+        raise GosaError(
+            "Conditional features need a sample, and n1 is 0. Add one with `gosa extend --n1`, "
+            "or ask campaign.emulator() for predictions."
+        )
     runs = replace(runs, extra=None)
     if method not in CONDITIONAL:
         inner = runs.conditional if method == "auto" else None

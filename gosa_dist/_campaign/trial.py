@@ -2,24 +2,19 @@
 
 import numpy as np
 
-from gosa_dist._campaign.reuse.gathering import Gathered
 from gosa_dist._errors import InputError
 from gosa_dist._models import Trial, try_one
-from gosa_dist._models.batch import Batch, Outcome
+from gosa_dist._models.batch import Batch
 from gosa_dist._store.numbering import seeds
 from gosa_dist._store.shapes import bad_name
 from gosa_dist._study import Points, Study
 
 
 def try_first_run(study: Study) -> Trial:
-    """Also read what the study reuses. Without a model, the outcome has no run."""
-    reused = "\n".join(Gathered(study).describe())
-    if not study.has_model:
-        return Trial(Outcome(), reused)
     runs = np.zeros(1, np.int64)
     points = Points.new(len(study.inputs), study.design.sampler, study.seed)
     batch = Batch(runs, seeds(study.seed, runs), study.law.sample(points.sample(runs)))
     trial = try_one(study.model, study.columns, study.outputs, batch)
     for failure in filter(None, map(bad_name, trial.outcome.blocks)):
         raise InputError(failure.reason)
-    return Trial(trial.outcome, "\n\n".join(filter(None, [reused, trial.text])))
+    return trial

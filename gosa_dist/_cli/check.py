@@ -1,7 +1,7 @@
 """gosa check: try a study before it costs anything."""
 
 import math
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
@@ -9,9 +9,6 @@ from gosa_dist._cli.options import ClusterOption, StudyFile, Workers
 from gosa_dist._cli.output import safe
 from gosa_dist._errors import GosaError
 from gosa_dist._status import duration
-
-if TYPE_CHECKING:
-    from gosa_dist._study import Study
 
 
 def check(
@@ -21,6 +18,7 @@ def check(
     no_run: Annotated[bool, Option("--no-run", help="Do not try a run on this machine.")] = False,
 ) -> None:
     """Validate a study, try one run, and print the run count and the time that it implies."""
+    from gosa_dist._campaign.reuse.gathering import Gathered
     from gosa_dist._campaign.trial import try_first_run
     from gosa_dist._engine.clusters import choose_cluster
     from gosa_dist._study import Study
@@ -40,7 +38,7 @@ def check(
         f"Model: {loaded.model.describe()}",
         *overview(loaded),
         f"Runs: {runs:,} = {design.n1:,} (n1){more}" if more else f"Runs: {runs:,}",
-        *_reused(loaded),
+        *Gathered(loaded).describe(),
         *reach(loaded),
         f"Cluster: {where.describe()}",
     ]
@@ -61,12 +59,3 @@ def check(
         + " Less, as the model is vectorized."
         * loaded.model.vectorized
     )
-
-
-def _reused(study: "Study") -> list[str]:
-    """Read what the study reuses, so that a refusal comes now."""
-    if not study.reuse:
-        return []
-    from gosa_dist._campaign.reuse.gathering import Gathered
-
-    return [f"Reused: {count:,} runs of {name}" for name, count in Gathered(study).counts().items()]

@@ -59,10 +59,6 @@ class Gathered:
     def describe(self) -> list[str]:
         return [f"Reused: {len(runs):,} runs of {entry['name']}" for entry, runs in self._parts]
 
-    def counts(self) -> dict[str, int]:
-        """Return how many new runs each source has."""
-        return {entry["name"]: len(runs) for entry, runs in self._parts}
-
     def publish(self, writer: Writer, record: Record) -> None:
         """Make the record the store's, together with the runs."""
         if not self._parts:
