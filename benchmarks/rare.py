@@ -2,7 +2,8 @@
 
     python -m benchmarks.rare [--only failures] [--seeds 10] [--cache FOLDER]
 
-A seed takes about 3 minutes of one core for the failures, and 4 for the rough models.
+A seed takes about 3 minutes of one core for the failures, and 2 for the rough models. The peer
+with active learning can take minutes for each problem.
 """
 
 import time
