@@ -32,6 +32,9 @@ class Kriging:
     log posterior density of the fit, by which fits of the same runs can be compared.
     """
 
+    _curvature: Floats
+    """(feature, feature): of the loss along a new direction, where it was last evaluated."""
+
     def __init__(self, x: Floats, y: Floats, owners: Ints, seed: int) -> None:
         self.x, self._owners, self._seed = x, owners, seed
         self._centre = float(np.median(y))
