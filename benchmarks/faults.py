@@ -145,8 +145,8 @@ def _runs(process):
 
 def committed(store):
     campaign = gosa.Campaign.open(store)
-    done = (campaign.runs(group).status.values == 1 for group in ("sample", "conditional"))
-    return {run for mask in done for run in number(np.nonzero(mask)).tolist()}
+    done = {name: campaign.runs(name).status.values == 1 for name in ("sample", "conditional")}
+    return {run for name, mask in done.items() for run in number(name, np.nonzero(mask)).tolist()}
 
 
 def fault_campaign(folder, kills, seed, store=None):

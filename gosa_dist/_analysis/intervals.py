@@ -24,13 +24,16 @@ def replicate_errors(values: Floats, shifts: Floats | None = None, pooled: int =
 
     Both arrays are (..., replicate). The `shifts` are what a plausible other model changes in
     each replicate. Each `pooled` successive replicates count as one. Replicates may be a
-    systematic sample, so neighbours' differences give their variance.
+    systematic sample, so neighbours' differences give their variance, with two thirds as many
+    degrees of freedom.
     """
     means = values.reshape(*values.shape[:-1], -1, pooled).mean(-1)
     steps = (means - np.roll(means, 1, axis=-1)) / (2 * means.shape[-1]) ** 0.5
-    parts = [steps] if shifts is None else [steps, shifts]
-    sizes = [special.stdtrit(n - 1, 0.975) / n**0.5 for n in (each.shape[-1] for each in parts)]
-    return np.concatenate(list(map(np.multiply, sizes, parts)), -1)
+    steps = steps * special.stdtrit(2 * means.shape[-1] / 3, 0.975) / means.shape[-1] ** 0.5
+    if shifts is None:
+        return steps
+    count = shifts.shape[-1]
+    return np.concatenate([steps, shifts * special.stdtrit(count - 1, 0.975) / count**0.5], -1)
 
 
 def bounded(estimate: float, below: float, above: float) -> Floats:

@@ -69,10 +69,10 @@ def test_other_methods_use_the_sample_alone():
         indices(reusing(plain, WIDE[:9]), "mean")
 
 
-def test_runs_that_are_no_sample_bound_no_probability():
-    with pytest.warns(gosa.GosaWarning, match="no run reaches the threshold 99: the 128 runs"):
+def test_a_bound_from_runs_that_are_no_sample_says_what_it_rests_on():
+    with pytest.warns(gosa.GosaWarning, match="None of the 128 runs .* if the model goes on"):
         result = indices(reusing(normal_runs(n1=2), WIDE), ["mean", "exceedance:99"])
-    assert not result.feature_high[1] < 1
+    assert np.isnan(result.feature[1]) and found(result)["no_failure_found"].severity == "doubt"
 
 
 def test_a_narrower_law_is_extrapolated_with_a_warning():

@@ -17,6 +17,7 @@ from gosa_dist._analysis.methods.contract import Subset
 from gosa_dist._analysis.runs import Floats, Ints
 from gosa_dist._emulators import DRAWS
 from gosa_dist._study import Law
+from gosa_dist._study.law import Marginal
 
 _REACH = 5.5  # of the lattice in normal scores: all but 4e-8 of a distribution
 _NODES = 1024
@@ -47,7 +48,9 @@ class Grids:
     def __init__(self, law: Law, draws: Sequence[Law], noisy: bool, seed: int) -> None:
         self._laws, self._noisy, self._seed = [law, *draws], noisy, seed
         self.d, self.inferred = len(law.marginals), bool(draws)
-        values, coarse = _values(law, _STEPS), _values(law, _NODES)
+        # On equal lattices, a sum of inputs would take few values, and pile up on them.
+        counts = [_NODES - 37 * k % 127 for k in range(self.d)]
+        values, coarse = _values(law), map(_evenly, law.marginals, counts)
         distinct = map(np.unique, values)
         self.nodes = [
             every if len(every) <= _NODES else np.unique(some)
@@ -55,7 +58,7 @@ class Grids:
         ]
         self._tables = [
             [_nearest(*pair) for pair in zip(self.nodes, each, strict=True)]
-            for each in (values, *(_values(draw, _STEPS) for draw in draws))
+            for each in (values, *(_values(draw) for draw in draws))
         ]
         self._sequence = cache(self._scrambled)
 
@@ -144,9 +147,13 @@ def latin_orders(replicates: int, squares: int, d: int, seed: int) -> Ints:
     return np.reshape(found, (replicates, -1, d))
 
 
-def _values(law: Law, count: int) -> list[Floats]:
-    levels = special.ndtr(_REACH * ((2 * np.arange(count) + 1) / count - 1))
-    return [marginal.ppf(levels) for marginal in law.marginals]
+def _values(law: Law) -> list[Floats]:
+    return [_evenly(marginal, _STEPS) for marginal in law.marginals]
+
+
+def _evenly(marginal: Marginal, count: int) -> Floats:
+    """Return an input's values at evenly spaced scores."""
+    return marginal.ppf(special.ndtr(_REACH * ((2 * np.arange(count) + 1) / count - 1)))
 
 
 def _nearest(nodes: Floats, values: Floats) -> Ints:
