@@ -48,7 +48,7 @@ def report():
         ("four goals", FLOOD, {}, 15),
         ("four goals", STANDARD[2], {}, 15),
         ("four goals", FLOOD, {"n1": 4096}, None),
-        ("four goals", kinked(50), {}, 25),
+        ("four goals", kinked(50), {}, None),
         ("Shapley effects of a quantile", kinked(10), {"shapley": True}, 20),
         ("Shapley effects of a quantile", kinked(10, 0.4), {"shapley": True}, 20),
         ("Shapley effects of a quantile", kinked(50), {"shapley": True}, 120),
