@@ -6,12 +6,9 @@ It takes about 7 minutes on one core. The exit status is 1 if an interval holds 
 less than 90% of the time, or if the typical half-width is over 3 times the error.
 """
 
-import argparse
-import tempfile
 import warnings
 from dataclasses import replace
 from itertools import product
-from pathlib import Path
 
 import numpy as np
 from scipy import special, stats
@@ -20,6 +17,7 @@ from scipy.stats import qmc
 import gosa_dist as gosa
 from benchmarks.in_memory import make_runs, model_runs
 from benchmarks.models import AWKWARD, ROUGH, STANDARD, Model, feature, true_indices
+from benchmarks.trials import GOALS, Trials, main
 from benchmarks.tuning_models import TUNING
 from gosa_dist._analysis import indices
 from gosa_dist._analysis.methods.sample.feature import feature as sample_feature
@@ -27,7 +25,6 @@ from gosa_dist._analysis.table.layout import Layout
 from gosa_dist._contrasts import NoRisk, parse_goal
 from gosa_dist._study import Points
 
-GOALS = ("mean", "median", "quantile 0.95", "exceedance")
 DESIGNS = tuple(product((256, 4096), ("sobol", "random")))
 SLACK = 0.0002  # the true indices' own error
 COVERAGE, WIDTH = 0.9, 3
@@ -48,17 +45,13 @@ CORRELATED = {
 """The slopes of a sum of standard normals, and their correlations."""
 
 
-class Report:
-    """Prints tables, and keeps what is slow to compute in a folder."""
+class Report(Trials):
+    """Prints tables of the models that are judged."""
 
-    def __init__(self, models, seeds, folder):
-        self.models, self.seeds, self.folder = models, seeds, Path(folder)
-
-    def kept(self, name, function, *arguments):
-        path = self.folder / f"{name}.npy"
-        if not path.exists():
-            np.save(path, function(*arguments))
-        return np.load(path)
+    def __init__(self, seeds, folder, tuning):
+        super().__init__(seeds, folder)
+        self.models = TUNING if tuning else STANDARD + AWKWARD + ROUGH
+        print("Each cell has the coverage, the mean half-width over the error, and that error.")
 
     def table(self, title, errors, slack=1e-12):
         """Print each name's (3, trial, goal) errors of the estimate and of its interval's ends."""
@@ -175,32 +168,6 @@ def features(report):
     return met
 
 
-SECTIONS = {each.__name__: each for each in (independent, dependent, features)}
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--seeds", type=int, default=20)
-    parser.add_argument("--only", action="append", choices=SECTIONS)
-    parser.add_argument("--cache", help="a folder that keeps the true values")
-    parser.add_argument("--tuning", action="store_true", help="use the models for tuning")
-    options = parser.parse_args()
-    if options.seeds < 1:
-        parser.error("--seeds must be 1 or more")
-    warnings.simplefilter("ignore", gosa.GosaWarning)
-    print("Each cell has the coverage, the mean half-width over the error, and that error.")
-    missed = []
-    with tempfile.TemporaryDirectory() as scratch:
-        models = TUNING if options.tuning else STANDARD + AWKWARD + ROUGH
-        report = Report(models, options.seeds, options.cache or scratch)
-        report.folder.mkdir(parents=True, exist_ok=True)
-        for name in options.only or SECTIONS:
-            print(f"\n## {SECTIONS[name].__doc__}", flush=True)
-            if not SECTIONS[name](report):
-                missed.append(name)
-    print(f"\nMissed a target: {', '.join(missed)}." if missed else "\nNo target was missed.")
-    raise SystemExit(bool(missed))
-
-
 if __name__ == "__main__":
-    main()
+    warnings.simplefilter("ignore", gosa.GosaWarning)
+    main(__doc__, [independent, dependent, features], 20, Report, tuning="use the tuning models")

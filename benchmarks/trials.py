@@ -34,19 +34,26 @@ def header(*cells):
     print("|---" * len(cells) + "|")
 
 
-def main(doc, sections, seeds):
-    """Run the sections asked for. Each takes `Trials`, and returns whether it met its targets."""
+def main(doc, sections, seeds, kind=Trials, **flags):
+    """Run the sections asked for. Each takes a `kind`, and returns whether it met its targets.
+
+    `flags` gives the help of further switches, which `kind` takes as keywords.
+    """
     by_name = {each.__name__: each for each in sections}
     parser = argparse.ArgumentParser(description=doc.splitlines()[0])
     parser.add_argument("--seeds", type=int, default=seeds)
     parser.add_argument("--only", action="append", choices=list(by_name))
     parser.add_argument("--cache", help="a folder that keeps results; empty it if the code changes")
+    for flag, text in flags.items():
+        parser.add_argument(f"--{flag}", action="store_true", help=text)
     options = parser.parse_args()
     if options.seeds < 1:
         parser.error("--seeds must be 1 or more")
     missed = []
     with tempfile.TemporaryDirectory() as scratch:
-        trials = Trials(options.seeds, options.cache or scratch)
+        trials = kind(
+            options.seeds, options.cache or scratch, **{f: vars(options)[f] for f in flags}
+        )
         for name in options.only or by_name:
             print(f"\n## {by_name[name].__doc__.splitlines()[0]}", flush=True)
             if not by_name[name](trials):

@@ -12,7 +12,7 @@ from gosa_dist._contrasts.base import (
 )
 from gosa_dist._contrasts.custom import Likelihood, Loss
 from gosa_dist._contrasts.density import Density
-from gosa_dist._contrasts.exceedance import Exceedance
+from gosa_dist._contrasts.exceedance import Exceedance, meets
 from gosa_dist._contrasts.parse import parse_goal
 from gosa_dist._contrasts.quantile import Pinball, Quantile
 
@@ -29,6 +29,7 @@ __all__ = [
     "Quantile",
     "Scorer",
     "Undefined",
+    "meets",
     "or_raise",
     "parse_goal",
     "row_mean",

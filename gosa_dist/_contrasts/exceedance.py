@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gosa_dist._contrasts.base import (
     Contrast,
@@ -34,7 +35,7 @@ class Exceedance(Contrast):
         self.label = f"{'below' if self.below else 'exceedance'}:{spell(self.threshold)}"
 
     def scorer(self, y: Floats) -> Scorer:
-        scorer = _Indicator(self.threshold, self.below)
+        scorer = _Indicator(self)
         share = float(scorer.prepare(y).mean())
         if share in (0, 1):
             sure = 0.05 ** (1 / len(y))  # the chance at which 1 sample in 20 shows no exception
@@ -54,13 +55,17 @@ class Below(Exceedance):
     below = True
 
 
+def meets(goal: Exceedance, y: Floats) -> NDArray[np.bool_]:
+    """Return whether outputs are in the event whose probability the goal asks for."""
+    return y <= goal.threshold if goal.below else y >= goal.threshold
+
+
 class _Indicator(Quadratic):
-    def __init__(self, threshold: float, below: bool) -> None:
-        self.threshold, self.below = threshold, below
+    def __init__(self, goal: Exceedance) -> None:
+        self._goal = goal
 
     def prepare(self, y: Floats) -> Floats:
-        met = y <= self.threshold if self.below else y >= self.threshold
-        return np.where(np.isnan(y), np.nan, met)
+        return np.where(np.isnan(y), np.nan, meets(self._goal, y))
 
 
 class ProbabilityTail(Contrast):

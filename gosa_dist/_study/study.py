@@ -76,16 +76,11 @@ class Study:
         path = Path(os.path.abspath(os.path.expanduser(path)))
         tables = read_toml(path)
         _check_layout(tables)
-        inputs = tables["inputs"]
         study = cls.build(
-            inputs=str(locate(path.parent, inputs)) if isinstance(inputs, str) else inputs,
             model=read_model(tables["model"], path.parent) if tables.get("model") else None,
             outputs=tables.get("outputs"),
-            design=tables["design"],
             seed=tables.get("seed", 0),
-            correlations=tables.get("correlations"),
-            title=tables.get("title"),
-            folder=path.parent,
+            **_common_parts(tables, path.parent),
         )
         store = _locate(tables["store"], path.parent) if "store" in tables else None
         return replace(study, cluster=tables.get("cluster", {}), store=store, path=path)
@@ -96,16 +91,9 @@ class Study:
         path = Path(os.path.abspath(os.path.expanduser(path)))
         tables = read_toml(path) | {"design": {"n1": 0, "reuse": [table], "groups": groups}}
         _check_layout(tables)
-        inputs, outputs = tables["inputs"], _read_outputs(tables.get("outputs"))
-        return cls.build(
-            inputs=str(locate(path.parent, inputs)) if isinstance(inputs, str) else inputs,
-            model=None,
-            outputs={k: {"label": v.label, "unit": v.unit} for k, v in outputs.items()},
-            design=tables["design"],
-            correlations=tables.get("correlations"),
-            title=tables.get("title"),
-            folder=path.parent,
-        )
+        outputs = _read_outputs(tables.get("outputs"))
+        captions = {k: {"label": v.label, "unit": v.unit} for k, v in outputs.items()}
+        return cls.build(model=None, outputs=captions, **_common_parts(tables, path.parent))
 
     @classmethod
     def build(
@@ -153,6 +141,18 @@ class Study:
         )
         model.check(columns, outputs)
         return study
+
+
+def _common_parts(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """Return the arguments of `Study.build` that a file gives with or without its model."""
+    inputs = tables["inputs"]
+    return {
+        "inputs": str(locate(folder, inputs)) if isinstance(inputs, str) else inputs,
+        "design": tables["design"],
+        "correlations": tables.get("correlations"),
+        "title": tables.get("title"),
+        "folder": folder,
+    }
 
 
 def check_output_name(name: str) -> None:

@@ -14,7 +14,7 @@ from gosa_dist._analysis.answers import Answer, answers
 from gosa_dist._analysis.diagnostics import diagnose
 from gosa_dist._analysis.diagnostics.records import EVERYTHING, JOINT
 from gosa_dist._analysis.goals import scorer_of
-from gosa_dist._analysis.methods.contract import Request
+from gosa_dist._analysis.methods.contract import Goal, Request
 from gosa_dist._contrasts import Scorer
 from gosa_dist._emulators import obstacle
 
@@ -56,16 +56,13 @@ def choose(request: Request) -> list[Answer]:
 
 def _shown_by_sample(request: Request) -> Request:
     """Leave out the goals that only placed and reused runs show any risk of."""
-    goals = []
-    for goal in request.goals:
-        own = (isinstance(scorer_of(goal.contrast, y), Scorer) for y in request.sample[1].T)
-        goals.append(
-            replace(
-                goal,
-                scorers=tuple(s if o else None for s, o in zip(goal.scorers, own, strict=True)),
-            )
-        )
-    return replace(request, goals=tuple(goals))
+
+    def shown(goal: Goal) -> Goal:
+        pairs = zip(goal.scorers, request.sample[1].T, strict=True)
+        kept = (s if isinstance(scorer_of(goal.contrast, y), Scorer) else None for s, y in pairs)
+        return replace(goal, scorers=tuple(kept))
+
+    return replace(request, goals=tuple(map(shown, request.goals)))
 
 
 def _width(answer: Answer, kind: str) -> float:

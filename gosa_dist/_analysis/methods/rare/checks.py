@@ -7,7 +7,7 @@ from gosa_dist._analysis.diagnostics import Diagnostic, diagnose
 from gosa_dist._analysis.methods.contract import Request
 from gosa_dist._analysis.methods.rare import tuned
 from gosa_dist._analysis.runs import Floats, is_done
-from gosa_dist._contrasts import Contrast, Exceedance, Quantile
+from gosa_dist._contrasts import Contrast, Exceedance, Quantile, meets
 from gosa_dist._placement.limit import Limit, Tail
 from gosa_dist._placement.space import Mask
 from gosa_dist._placement.tuned import LEAST
@@ -90,11 +90,6 @@ def against_sample(goal: Contrast, y: Floats, low: float, high: float) -> list[D
     chance = min(bdtrc(most - 1, len(y), high), bdtr(least, len(y), low)) if len(y) else 1
     figures = {"runs": len(y), "p_value": chance, "limit": tuned.CONTRADICTED}
     return [diagnose("limit_contradicted", **figures)] if chance < tuned.CONTRADICTED else []
-
-
-def meets(goal: Exceedance, y: Floats) -> Mask:
-    """Return whether outputs are in the event whose probability the goal asks for."""
-    return y <= goal.threshold if getattr(goal, "below", False) else y >= goal.threshold
 
 
 def binomial_bound(seen: int, runs: int) -> float:

@@ -11,7 +11,7 @@ from gosa_dist._analysis.methods.rare import checks, tuned
 from gosa_dist._analysis.methods.rare.regions import regions
 from gosa_dist._analysis.methods.rare.risks import Failures, Quantiles
 from gosa_dist._analysis.runs import Floats
-from gosa_dist._contrasts import Contrast, Exceedance, Scorer
+from gosa_dist._contrasts import Contrast, Exceedance, Scorer, meets
 from gosa_dist._emulators import obstacle
 from gosa_dist._placement.limit import Limit, Tail, can_fit, may_be_rare
 from gosa_dist._placement.space import Space
@@ -70,10 +70,10 @@ def _with_bounds(
     for c, fit in enumerate(fits):
         if goal.scorers[c]:
             continue
-        opposite = fit.limit.opposite if fit else bool(checks.meets(contrast, y[0, c]))
-        seen = int((checks.meets(contrast, sample[:, c]) != opposite).sum())
+        opposite = fit.limit.opposite if fit else bool(meets(contrast, y[0, c]))
+        seen = int((meets(contrast, sample[:, c]) != opposite).sum())
         bound = assured = checks.binomial_bound(seen + request.runs.failed, len(request.runs.y))
-        beyond = int((checks.meets(contrast, y[:, c]) != opposite).sum())
+        beyond = int((meets(contrast, y[:, c]) != opposite).sum())
         if fit:
             bound = min(checks.emulated_bound(request, fit.limit, fit.sample, beyond), assured)
         bounds[c] = (1 - bound, 1.0) if opposite else (0.0, bound)
