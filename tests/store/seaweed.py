@@ -3,7 +3,7 @@
 import json
 import socket
 import subprocess
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 
 from gosa_dist._store.blobs import StorageError
 from gosa_dist._store.store import open_blobs
@@ -29,6 +29,7 @@ class Seaweed:
         (folder / "s3.json").write_text(json.dumps({"identities": [user]}))
         names = [f"{part}.port{kind}" for part in PARTS for kind in ("", ".grpc")]
         options = dict(zip(names, free_ports(len(names)), strict=True))
+        self._filer = f"127.0.0.1:{options['filer.port']}.{options['filer.port.grpc']}"
         self.environment = {
             "AWS_ENDPOINT_URL": f"http://127.0.0.1:{options['s3.port']}",
             "AWS_ACCESS_KEY_ID": KEYS["accessKey"],
@@ -61,3 +62,18 @@ class Seaweed:
     def stop(self):
         self.process.kill()
         self.process.wait()
+
+    @contextmanager
+    def mounted(self, path):
+        """Serve a network file system at `path`, through FUSE."""
+        path.mkdir()
+        options = {"filer": self._filer, "filer.path": "/files", "dir": path, "cacheDir": "."}
+        command = [need("weed"), "mount", *(f"-{k}={v}" for k, v in options.items())]
+        with (self.folder / "mount.log").open("a") as log:
+            client = subprocess.Popen(command, cwd=self.folder, stdout=log, stderr=log)
+        try:
+            wait_for(path.is_mount)
+            yield path
+        finally:
+            client.terminate()
+            client.wait()

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import math
 import os
 import pickle
 import subprocess
@@ -18,10 +19,13 @@ from gosa_dist._engine.clusters.base import Cluster, Pool
 from gosa_dist._errors import GosaError
 
 _LOOPBACK = "127.0.0.1"
+# Runs have processes of their own, so a Dask worker can serve several. Each worker costs 100 MB,
+# and a second of CPU to start.
+_SHARE = 4
 # Not `multiprocessing`, which would import the user's script again in every worker.
 _START = (
-    "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
-    "from gosa_dist._engine.local_worker import main; main()"
+    "import gc, json, sys; sys.path[:] = json.loads(sys.argv[1]); gc.disable(); "
+    "from gosa_dist._engine.local_worker import main; gc.freeze(); gc.enable(); main()"
 )
 
 
@@ -49,8 +53,7 @@ class LocalPool(Pool):
     def __init__(self, settings: Local) -> None:
         self.threads = settings.cores
         slots = settings.slots()
-        # Runs have processes of their own, so a Dask worker can serve several.
-        count = min(slots, max(_processors(), 4), 16)
+        count = min(math.ceil(slots / _SHARE), max(_processors(), 4), 16)
         with ExitStack() as stack:
             self._workers = [_Worker(len(range(k, slots, count))) for k in range(count)]
             stack.callback(self._end_workers)
