@@ -1,8 +1,8 @@
 """What the estimators are given: one output's runs, and how their points were drawn."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -92,6 +92,13 @@ class Runs:
     """Those of the study's "title" and the output's "label" and "unit" that are given."""
     found: "tuple[Diagnostic, ...]" = ()
     """What was noticed while the runs were gathered."""
+
+    def component(self, c: int) -> Self:
+        """Return one component of a vector or a field, as an output of its own."""
+        inner = self.conditional and replace(self.conditional, y=self.conditional.y[..., c])
+        extra = self.extra and replace(self.extra, y=self.extra.y[:, c])
+        scalar: dict[str, Any] = {"dim": None, "axis": None, "grid": {}}
+        return replace(self, y=self.y[:, c], conditional=inner, extra=extra, **scalar)
 
 
 def is_done(y: Floats) -> NDArray[np.bool_]:

@@ -343,11 +343,12 @@ class Campaign:
         It covers every output unless some are named, and has Shapley effects unasked if the
         inputs are correlated. The rest is as for `indices`.
         """
-        from gosa_dist._campaign.reporting import report
+        from gosa_dist._campaign.reporting import gather
+        from gosa_dist._report.page import page
         from gosa_dist._report.saving import deliver
 
         flags = {"total": total, "shapley": shapley, "allow_failed": allow_failed}
-        return deliver(path, lambda: report(self._read(), goals, output, method, **flags))
+        return deliver(path, lambda: page(gather(self._read(), goals, output, method, **flags)))
 
     def __repr__(self) -> str:
         try:

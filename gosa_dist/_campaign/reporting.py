@@ -1,8 +1,8 @@
 """Gathers from a store what its report shows."""
 
 import warnings
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import PurePosixPath
 from typing import Any
@@ -13,7 +13,10 @@ import xarray as xr
 from gosa_dist._analysis import Runs, features, indices
 from gosa_dist._analysis.dispatch import Analysis, analysis
 from gosa_dist._analysis.goals import parse_goals
+from gosa_dist._analysis.methods import CONDITIONAL
+from gosa_dist._analysis.methods.contract import compute
 from gosa_dist._analysis.portrait import portray
+from gosa_dist._analysis.runs import is_done
 from gosa_dist._campaign.reading import read_group, read_runs, with_kinds
 from gosa_dist._campaign.records import stored_goals, stored_title
 from gosa_dist._campaign.status import read_status
@@ -27,8 +30,8 @@ from gosa_dist._report.features import DOTS
 from gosa_dist._report.goals import mean_among
 from gosa_dist._report.indices import read
 from gosa_dist._report.leading import can_give_shapley, lacking, leading_kind, rare_goals
-from gosa_dist._report.page import page
 from gosa_dist._report.pictures import GOALS
+from gosa_dist._report.values import component
 from gosa_dist._store.arrays import Damaged
 from gosa_dist._store.numbering import SAMPLE
 from gosa_dist._store.store import Store
@@ -40,21 +43,26 @@ _NUMBERS = 2**18  # runs times inputs that the further estimates read, over all 
 _LEAST = 1024  # runs that they read in any case
 _ILLUSTRATED = 4  # outputs that get further estimates
 _STEPS = 5
+_FEWEST_POINTS, _CONDITIONAL_RUNS = 8, 2**20  # of one step
 _PORTRAYED = 12  # goals, over all outputs
 _SLICED = 2  # inputs of a goal
 
 
-def report(
+def gather(
     store: Store,
-    goals: Any,
-    output: Any,
-    method: str,
+    goals: Any = None,
+    output: Any = None,
+    method: str = "auto",
     *,
-    total: bool,
-    shapley: bool,
-    allow_failed: bool,
-) -> str:
-    """Return the report's HTML. An output whose runs give no indices is reported as such."""
+    total: bool = False,
+    shapley: bool = False,
+    allow_failed: bool = False,
+    pictures: bool = True,
+) -> Content:
+    """An output whose runs give no indices is there too, with the reason.
+
+    Without `pictures`, the estimates that only those show are not made.
+    """
     asked = None if goals is None else parse_goals(goals)
     status = read_status(store, verify=False)
     if status.total and not (status.done or status.failed):
@@ -84,7 +92,9 @@ def report(
         outputs.append(part)
         pictured = [each.label for each in contrasts[:GOALS]]
         _portray(part, made, pictured[: _PORTRAYED - sum(len(each.portraits) for each in outputs)])
-        if runs.dim is None and position < _ILLUSTRATED:
+        if runs.dim and position < _ILLUSTRATED:
+            _single_out(part, made, method)
+        elif pictures and position < _ILLUSTRATED:
             size = _NUMBERS // len(runs.columns) // min(len(names), _ILLUSTRATED)
             _illustrate(part, made, _start(runs, size))
             part.runs = read_group(store, SAMPLE)[["inputs", name]].isel(run=slice(DOTS))
@@ -95,7 +105,7 @@ def report(
     options += ["--total"] * total + ["--shapley"] * shapley
     outputs = outputs or [Output("any output", refusal="No run has succeeded.")]
     name = PurePosixPath(store.url).name.removesuffix(".zarr")
-    return page(Content(name, stored_title(store.record), store.record, status, outputs, options))
+    return Content(name, stored_title(store.record), store.record, status, outputs, options)
 
 
 def _estimate(runs: Runs, goals: Sequence[Contrast], method: str, allow_failed: bool) -> Analysis:
@@ -111,12 +121,45 @@ def _portray(output: Output, made: Analysis, goals: Sequence[str]) -> None:
     result, request, answers = made
     for goal, answer in zip(request.goals, answers, strict=True):
         if (label := goal.contrast.label) in goals:
-            kind = leading_kind(result, label)
-            matter = [] if in_doubt(result, label, kind) else rank(read(result, label, kind)).matter
-            output.portraits[label] = portray(request, goal, answer, matter[:_SLICED])
+            output.portraits[label] = portray(request, goal, answer, _leading(result, label))
     if (law := request.runs.law) and law.correlation is not None:
         strongest = np.abs(np.triu(law.correlation, 1)).argmax()
         output.correlated = divmod(int(strongest), len(law.correlation))
+
+
+def _leading(result: xr.Dataset, goal: str) -> list[int]:
+    kind = leading_kind(result, goal)
+    return [] if in_doubt(result, goal, kind) else rank(read(result, goal, kind)).matter[:_SLICED]
+
+
+def _single_out(output: Output, made: Analysis, method: str) -> None:
+    """Portray the one component of a vector or a field that its leading input moves most."""
+    result, request, _ = made
+    leading = {label: _leading(result, label) for label in output.portraits}
+    goals = [each.contrast for each in request.goals if leading.get(each.contrast.label)]
+    goals = [each for each in goals if isinstance(each, Mean | Quantile | Exceedance)]
+    if not goals:
+        return
+    goal = goals[-1].label
+    shares = read(result, goal, leading_kind(result, goal), components=True).low[leading[goal][0]]
+    y = request.runs.y[:DOTS].compute(scheduler="threads") if len(request.runs.y) else None
+    spread = 1 if y is None or not is_done(y).any() else y[is_done(y)].std(0)
+    c = int(np.nan_to_num(shares.ravel() * spread).argmax())
+    with _quietly():
+        runs = _first_order(request.runs, conditional=method in CONDITIONAL).component(c)
+        _, request, answers = analysis(runs, goals, method, allow_failed=True)
+        part = Output(output.name, component(result, c), columns=output.columns)
+        for each, answer in zip(request.goals, answers, strict=True):
+            label = each.contrast.label
+            part.portraits[label] = portray(request, each, answer, leading[label])
+        output.component = part
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """For further estimates. The result has already warned of what the runs lack."""
+    with warnings.catch_warnings(action="ignore", category=GosaWarning), suppress(GosaError):
+        yield
 
 
 def _start(runs: Runs, size: int) -> Runs:
@@ -128,20 +171,24 @@ def _start(runs: Runs, size: int) -> Runs:
     return _first_order(alone)
 
 
-def _first_order(runs: Runs) -> Runs:
+def _first_order(runs: Runs, conditional: bool = False) -> Runs:
     titles = {**runs.titles, "title": ""}  # it heads the page, and not each picture
-    return replace(runs, conditional=None, groups=(), total=False, shapley=False, titles=titles)
+    inner = runs.conditional if conditional else None
+    return replace(runs, conditional=inner, groups=(), total=False, shapley=False, titles=titles)
 
 
 def _illustrate(output: Output, made: Analysis, start: Runs) -> None:
-    """Add the further estimates. The result has already warned of what these runs lack."""
+    """Add the estimates that only the pictures show."""
     result, request, _ = made
     goals = [each.contrast for each in request.goals]
     goals = [each for each in goals if each.label not in rare_goals(result)][:GOALS]
     methods = {each.label: method_of(result, each.label, "first_order") for each in goals}
     n, emulated = len(start.y), "emulator" in methods.values()
-    with warnings.catch_warnings(), suppress(GosaError):
-        warnings.simplefilter("ignore", GosaWarning)
+    for method in CONDITIONAL:
+        with _quietly():
+            if own := [each for each in goals if methods[each.label] == method]:
+                output.steps += _from_fewer_points(request.runs, own, method)
+    with _quietly():
         # The very same runs find the emulator already fitted.
         runs, method = (_first_order(request.runs), "emulator") if emulated else (start, "sample")
         count = int(result["runs_used"]) if emulated else n
@@ -155,12 +202,27 @@ def _illustrate(output: Output, made: Analysis, start: Runs) -> None:
         own = [g for g in goals if methods[g.label] == "sample" and g.label != "density"]
         own = [g for g in own if rank(read(result, g.label)).leaders]
         sizes = [size for size in (n >> k for k in range(_STEPS)) if size >= _FEWEST and own]
-        output.steps = [_first(start, size, own) for size in sizes if size < result["runs_used"]]
+        output.steps += [_first(start, size, own) for size in sizes if size < result["runs_used"]]
         output.features = {
             goal.label: features(start, goal, method="sample")
             for goal in goals
             if not isinstance(goal, Mean | Quantile | Exceedance)
         }
+
+
+def _from_fewer_points(runs: Runs, goals: Sequence[Contrast], method: str) -> Iterator[xr.Dataset]:
+    """Yield what the campaign gave, or would have, with a half, a quarter... of its points."""
+    runs, inner = _first_order(runs), runs.conditional
+    assert inner
+    for points in (inner.y.shape[1] >> k for k in range(1, _STEPS)):
+        y = inner.y[:, :points]
+        if points >= _FEWEST_POINTS and y.size <= _CONDITIONAL_RUNS:
+            waiting = inner.waiting[:, :points]
+            failed, pending = compute(
+                None, (np.isnan(y) & ~waiting).sum((1, 2)), waiting.sum((1, 2))
+            )
+            cut = replace(inner, y=y, waiting=waiting, failed=failed, pending=pending)
+            yield indices(replace(runs, conditional=cut), goals, method=method, allow_failed=True)
 
 
 def _first(runs: Runs, size: int, goals: Sequence[Contrast]) -> xr.Dataset:

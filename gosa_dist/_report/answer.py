@@ -1,21 +1,21 @@
 """A goal's answer for the report's first screen: few digits, in the study's own words."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from gosa_dist._analysis.portrait import Portrait, Slices
 from gosa_dist._columns import Column
-from gosa_dist._report.captions import output_caption
-from gosa_dist._report.findings import Name, Words
-from gosa_dist._report.goals import PROBABILITIES, split
-from gosa_dist._report.indices import goals_of
-from gosa_dist._report.values import feature_of, rounded
-from gosa_dist._tables.components import output_dims
+from gosa_dist._report.captions import output_caption, place_of
+from gosa_dist._report.content import Output
+from gosa_dist._report.doubts import cautions
+from gosa_dist._report.findings import Finding, Name, Words, findings
+from gosa_dist._report.goals import PROBABILITIES, mean_among, split
+from gosa_dist._report.values import component, feature_of, highest, rounded
 
 _DIGITS = 3  # of a probability
 _PARTS = 30  # of a value or of the output's spread, which the last digit resolves
@@ -29,18 +29,64 @@ class Value:
     """Its interval, and what else helps to read it."""
 
 
+@dataclass(frozen=True)
+class Answer:
+    finding: Finding
+    value: Value | None
+    worth: Words
+    added: bool
+    """Whether the goal serves only to compare the others with."""
+
+
+def answers(output: Output) -> list[Answer]:
+    """Return each goal's. The mean comes last, as it is seldom the question."""
+    if (result := output.result) is None:
+        return []
+    return [
+        Answer(
+            each,
+            value(result, each.goal, output.portraits.get(each.goal)),
+            _worth(output.component or output, each.goal),
+            each.goal == output.added,
+        )
+        for each in sorted(findings(result), key=lambda each: bool(mean_among([each.goal])))
+    ]
+
+
+def as_text(output: Output) -> dict[str, Any]:
+    """Return an output's answers in plain text, for the service."""
+    warned = {} if output.result is None else cautions(output.result)
+    return {
+        "output": output.name,
+        "refusal": output.refusal,
+        "goals": [_as_text(each, warned) for each in answers(output) if not each.added],
+    }
+
+
+def _as_text(answer: Answer, warned: dict[str, list[str]]) -> dict[str, str]:
+    finding, shown = answer.finding, answer.value or Value("", "")
+    return {
+        "goal": finding.goal,
+        "title": finding.title,
+        "value": shown.text,
+        "interval": shown.aside,
+        "headline": "".join(finding.headline),
+        "drivers": "".join(finding.drivers),
+        "worth": "".join(answer.worth),
+        "trust": finding.trust.level,
+        "verdict": finding.trust.word,
+        "basis": finding.trust.basis,
+        "warning": " ".join(text for text, goals in warned.items() if finding.goal in goals),
+        "next": finding.step.text,
+    }
+
+
 def value(result: xr.Dataset, goal: str, portrait: Portrait | None) -> Value | None:
     """Return a goal's value. Of a vector or a field, return that of its highest component."""
-    asides, whole, y = [], result, portrait.values if portrait else np.empty(0)
-    if "feature" in result and (dims := output_dims(result)):
-        each = result["feature"].isel(goal=goals_of(result).index(goal)).transpose(*dims).values
-        if np.isnan(each).all():
-            return None
-        at = np.unravel_index(np.nanargmax(each), each.shape)
-        y = y[:, np.nanargmax(each)] if portrait else y
-        result = result.isel(dict(zip(dims, at, strict=True)))
-        place = output_caption(result).name.removeprefix(result.attrs["output"])
-        asides.append(place.strip())
+    asides, y = [], portrait.values if portrait else np.empty(0)
+    if (c := highest(result, goal)) is not None:
+        result, y = component(result, c), y[:, c] if portrait else y
+        asides.append(f"at {place_of(result)}")
     number, low, high = numbers = feature_of(result, goal)
     family = split(goal)[0]
     unit = f" {output_caption(result).unit}".rstrip() * (family in ("mean", "quantile"))
@@ -57,7 +103,7 @@ def value(result: xr.Dataset, goal: str, portrait: Portrait | None) -> Value | N
         asides.append(f"95% interval {ends[0].removesuffix(unit)} to {ends[1]}")
     if family in PROBABILITIES and 0 < number < 0.02:
         asides.append(f"about 1 in {float(f'{1 / number:.2g}'):,.0f}")
-    return Value("up to " * bool(output_dims(whole)) + text, "; ".join(asides))
+    return Value("up to " * (c is not None) + text, "; ".join(asides))
 
 
 def _step(number: float, y: np.ndarray) -> float:
@@ -74,15 +120,16 @@ def _probability(number: float, low: float, high: float) -> tuple[str, list[str]
     return text + unit, [each + unit for each in ends]
 
 
-def worth(result: xr.Dataset, goal: str, portrait: Portrait, columns: Sequence[Column]) -> Words:
+def _worth(output: Output, goal: str) -> Words:
     """Say between which values the goal moves over the leading input's range."""
+    result, portrait, columns = output.result, output.portraits.get(goal), output.columns
+    if result is None or portrait is None:
+        return []
     for k, slices in list(portrait.slices.items())[:1]:
         known = np.where(np.isnan(slices.value[0]), slices.value[2], slices.value[0])
         # Of equal slices, those that lie furthest apart tell most.
-        lowest, highest = (
-            np.flatnonzero(known == end).tolist() for end in (known.min(), known.max())
-        )
-        ends = sorted({*max(product(lowest, highest), key=lambda two: abs(two[0] - two[1]))})
+        extremes = (np.flatnonzero(known == end).tolist() for end in (known.min(), known.max()))
+        ends = sorted({*max(product(*extremes), key=lambda two: abs(two[0] - two[1]))})
         if known.min() == known.max():
             continue
         family = split(goal)[0]
@@ -91,6 +138,7 @@ def worth(result: xr.Dataset, goal: str, portrait: Portrait, columns: Sequence[C
         if tail := portrait.tail:
             side, mark = "above" if tail.upper else "below", "quantile" * (family == "quantile")
             what = f"The chance of a value {side} this {mark or 'limit'}"
+        what += f" at {place_of(result)}" * bool(place_of(result))
         unit = f" {output_caption(result).unit}".rstrip()
         first, second = (_within(slices.value[:, j], chance, unit, portrait) for j in ends)
         name, (here, there) = Name(word(columns[k])), (_where(slices, j, columns[k]) for j in ends)

@@ -50,11 +50,15 @@ def input_words(data: xr.Dataset) -> list[str]:
 
 def output_caption(data: xr.Dataset) -> Caption:
     """Return the output's, which names the component if one has been selected."""
-    name = str(data.attrs.get("output", "y"))
+    name, place = str(data.attrs.get("output", "y")), place_of(data)
+    name += f" at {place}" * bool(place)
+    return Caption(name, *(str(data.attrs.get(key, "")) for key in ("label", "unit")))
+
+
+def place_of(data: xr.Dataset) -> str:
+    """Return text such as "time = 60", if a component has been selected."""
     fixed = [dim for dim in declared_dims(data) if dim in data.coords and dim not in data.dims]
-    places = ", ".join(f"{dim} = {_place(data[dim].values)}" for dim in fixed)
-    at = f" at {places}" * bool(fixed)
-    return Caption(name + at, *(str(data.attrs.get(key, "")) for key in ("label", "unit")))
+    return ", ".join(f"{dim} = {_place(data[dim].values)}" for dim in fixed)
 
 
 def _place(value: Any) -> str:

@@ -25,10 +25,12 @@ class Output:
     """The two inputs that depend most on each other, if any do."""
     portraits: dict[str, Portrait] = field(default_factory=dict)
     """By goal."""
+    component: "Output | None" = None
+    """Of a vector or a field: the component at which knowing its leading input is worth most."""
     sweep: xr.Dataset | None = None
     """The mean, and quantiles from low to high."""
     steps: list[xr.Dataset] = field(default_factory=list)
-    """Results from parts of the sample, for the goals that the method "sample" answered."""
+    """Results from parts of the runs, for the goals that no emulator answered."""
     features: dict[str, xr.Dataset] = field(default_factory=dict)
     """By goal, for those that have no slices, such as a density."""
     runs: xr.Dataset | None = None

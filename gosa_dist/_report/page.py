@@ -10,13 +10,12 @@ import xarray as xr
 
 from gosa_dist import __version__
 from gosa_dist._analysis.diagnostics import diagnostics
-from gosa_dist._report import answer, claims
+from gosa_dist._report import claims
 from gosa_dist._report.advice import Step
+from gosa_dist._report.answer import answers
 from gosa_dist._report.captions import output_caption, output_of
 from gosa_dist._report.content import Content, Output
 from gosa_dist._report.doubts import notes
-from gosa_dist._report.findings import findings
-from gosa_dist._report.goals import mean_among
 from gosa_dist._report.indices import aggregated, goals_of
 from gosa_dist._report.leading import explanation, leading_kind
 from gosa_dist._report.markup import render, tables
@@ -64,21 +63,14 @@ def _title(outputs: list[Output]) -> str:
 
 
 def _answers(output: Output, result: xr.Dataset, content: Content) -> list[dict[str, Any]]:
-    """Return each goal's part of the page. The mean comes last, as it is seldom the question."""
-    made = []
-    for each in sorted(findings(result), key=lambda each: bool(mean_among([each.goal]))):
-        portrait = output.portraits.get(each.goal)
-        made.append(
-            {
-                "finding": each,
-                "added": each.goal == output.added,
-                "value": answer.value(result, each.goal, portrait),
-                "worth": portrait and answer.worth(result, each.goal, portrait, output.columns),
-                "command": _command(each.step, content),
-                "shown": beside(output, result, each.goal),
-            }
-        )
-    return made
+    return [
+        {
+            **vars(each),
+            "command": _command(each.finding.step, content),
+            "shown": beside(output, result, each.finding.goal),
+        }
+        for each in answers(output)
+    ]
 
 
 def _command(step: Step, content: Content) -> str:

@@ -1,6 +1,6 @@
 """Which pictures stand beside a goal's answer."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -10,6 +10,7 @@ import xarray as xr
 
 from gosa_dist._analysis.portrait import Portrait
 from gosa_dist._report import claims, portraits
+from gosa_dist._report.captions import place_of
 from gosa_dist._report.content import Output
 from gosa_dist._report.curves import convergence, series
 from gosa_dist._report.indices import goals_of, read
@@ -52,11 +53,9 @@ def panels(output: Output, result: xr.Dataset, goal: str) -> Iterator[Panel]:
             yield Panel(
                 title, "Dots mark wide intervals.", partial(draw, str(result.input.values[k]))
             )
-    for n, (k, slices) in enumerate(portrait.slices.items()):
-        caption = "Dashed: nothing known."
-        caption += " ▽: an upper bound." * bool(np.isnan(slices.value[0]).any())
-        draw = partial(portraits.knowing, result, goal, portrait, k, output.columns[k])
-        yield Panel(f"If {found.names[k]} were known", caption, draw, n == 0)
+    yield from _knowing(output, result, goal, found.names, first=True)
+    if (part := output.component) and part.result is not None:
+        yield from _knowing(part, part.result, goal, found.names, first=False)
     pair = partial(portraits.pair, result, goal, portrait)
     if portrait.tail and len(found.names) > 1:
         draw = partial(pair, found.order()[:2], output.columns)
@@ -65,6 +64,17 @@ def panels(output: Output, result: xr.Dataset, goal: str) -> Iterator[Panel]:
         draw = partial(pair, list(output.correlated), output.columns)
         yield Panel("How the inputs go together", "The runs, in the most correlated pair.", draw)
     yield from _evidence(output, result, goal, portrait)
+
+
+def _knowing(
+    output: Output, result: xr.Dataset, goal: str, names: Sequence[str], first: bool
+) -> Iterator[Panel]:
+    portrait, place = output.portraits.get(goal), place_of(result)
+    for n, (k, slices) in enumerate(portrait.slices.items() if portrait else ()):
+        caption = f"At {place}. " * bool(place) + "Dashed: nothing known."
+        caption += " ▽: an upper bound." * bool(np.isnan(slices.value[0]).any())
+        draw = partial(portraits.knowing, result, goal, portrait, k, output.columns[k])
+        yield Panel(f"If {names[k]} were known", caption, draw, first and n == 0)
 
 
 def _outcome(result: xr.Dataset, goal: str, portrait: Portrait) -> Iterator[Panel]:

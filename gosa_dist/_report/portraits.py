@@ -12,7 +12,7 @@ from gosa_dist._analysis.portrait import Portrait
 from gosa_dist._columns import Column
 from gosa_dist._report.answer import word
 from gosa_dist._report.axes import BLUE, FAINT, GREY, ORANGE, labels, legend, literal, prepare
-from gosa_dist._report.captions import bracketed, output_caption, output_of
+from gosa_dist._report.captions import bracketed, output_caption, output_of, place_of
 from gosa_dist._report.doubts import in_doubt
 from gosa_dist._report.findings import percent
 from gosa_dist._report.goals import PROBABILITIES, level, split
@@ -23,6 +23,7 @@ from gosa_dist._tables.components import output_dims
 
 _INK = "#1f2328"
 _ROWS = 6
+_LINE = 22  # characters of an input's name
 _BINS = 48
 _SKEWED = 30  # times the median that the output reaches, from which its axis is logarithmic
 _DASHED: dict[str, Any] = {"color": ORANGE, "linestyle": (0, (4, 3)), "linewidth": 1.3}
@@ -123,7 +124,7 @@ def shares(result: xr.Dataset, goal: str, kind: str, ax: Axes) -> Axes:
             texts, ends = [*texts, text], np.fmax(ends, each)
     most = max(float(ends.max()), 0.05)
     said = [percent(found.estimate[k]) + "?" * doubt for k in shown]
-    names = np.array(labels(found.names, 22))[shown].tolist()
+    names = [_two_lines(name) for name in np.array(labels(found.names, 32))[shown]]
     if handles:  # a number beside the markers would seem to be theirs
         ax.set_yticks(rows, [f"{name}  {text}" for name, text in zip(names, said, strict=True)])
         ax.set_xlim(0, 1.05 * most)
@@ -140,6 +141,17 @@ def shares(result: xr.Dataset, goal: str, kind: str, ax: Axes) -> Axes:
     if handles:
         ax.figure.legend(handles, texts, loc="outside lower center", ncols=2, frameon=False)
     return ax
+
+
+def _two_lines(name: str) -> str:
+    """Break a long name at the blank that is nearest to its middle, or else in the middle."""
+    if len(name) <= _LINE:
+        return name
+    blanks = [at for at, letter in enumerate(name) if letter == " "]
+    at = min(blanks, key=lambda at: abs(2 * at - len(name)), default=0)
+    if max(at, len(name) - at) > _LINE:
+        at = len(name[: len(name) // 2].rstrip("\\"))  # not inside an escape
+    return f"{name[:at]}\n{name[at:].lstrip()}"
 
 
 def knowing(
@@ -260,7 +272,9 @@ def _line(ax: Axes, at: float, name: str) -> None:
 
 
 def _output(result: xr.Dataset, longest: int = 36) -> str:
-    return literal(bracketed(output_of(result), output_caption(result).unit), longest)
+    name, place = output_of(result), place_of(result)  # the place is in the caption
+    name = name.removesuffix(f" at {place}") if place else name
+    return literal(bracketed(name, output_caption(result).unit), longest)
 
 
 def _input_axis(axis: Any, column: Column) -> None:

@@ -3,9 +3,10 @@
 import math
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 
+import numpy as np
 import xarray as xr
 
-from gosa_dist._report.captions import output_caption
+from gosa_dist._report.captions import output_caption, place_of
 from gosa_dist._report.goals import PROBABILITIES, split
 from gosa_dist._report.indices import goals_of
 from gosa_dist._tables.components import output_dims
@@ -19,18 +20,36 @@ def value_of(result: xr.Dataset, goal: str) -> str:
 
     An interval's ends are rounded outwards, so that it stays true.
     """
+    if (c := highest(result, goal)) is not None:
+        text = value_of(part := component(result, c), goal)
+        return f"up to {text}, at {place_of(part)}"
     value, low, high = feature_of(result, goal)
     family = split(goal)[0]
     least, most = (0, 1) if family in PROBABILITIES else (-math.inf, math.inf)
-    text, lowest, highest = rounded(value, low, high)
+    text, start, end = rounded(value, low, high)
     if math.isfinite(value):
-        text += f" [{lowest}, {highest}]" * (low <= high)
-    elif bounds := [f"at least {lowest}"] * (low > least) + [f"at most {highest}"] * (high < most):
+        text += f" [{start}, {end}]" * (low <= high)
+    elif bounds := [f"at least {start}"] * (low > least) + [f"at most {end}"] * (high < most):
         text = " and ".join(bounds)
     else:
         return ""
     unit = output_caption(result).unit if family in ("mean", "quantile") else ""
     return f"{text} {unit}".rstrip()
+
+
+def highest(result: xr.Dataset, goal: str) -> int | None:
+    """Return the component of a vector or a field in which a goal's value is highest."""
+    if "feature" not in result or not (dims := output_dims(result)):
+        return None
+    each = result["feature"].isel(goal=goals_of(result).index(goal)).transpose(*dims).values
+    return None if np.isnan(each).all() else int(np.nanargmax(each))
+
+
+def component(result: xr.Dataset, c: int) -> xr.Dataset:
+    """Select a component by its place in C order."""
+    dims = output_dims(result)
+    at = np.unravel_index(c, [result.sizes[dim] for dim in dims])
+    return result.isel(dict(zip(dims, at, strict=True)))
 
 
 def feature_of(result: xr.Dataset, goal: str) -> tuple[float, float, float]:

@@ -3,6 +3,7 @@
 import asyncio
 import os
 import time
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
@@ -42,6 +43,7 @@ class Board:
     def __init__(self, supervisor: Supervisor) -> None:
         self._supervisor = supervisor
         self._readings: dict[str, _Reading] = {}
+        self._findings: dict[str, tuple[object, Any]] = {}
         self._threads = asyncio.Semaphore(4)
 
     async def summary(self, folder: Folder, facts: Facts | None = None) -> dict[str, Any]:
@@ -77,12 +79,26 @@ class Board:
             "warnings": ending.warnings if ended else [],
         }
 
+    async def findings(self, folder: Folder, make: Callable[[], Awaitable[Any]]) -> Any:
+        """Return what `make` gives, or gave if nobody has written to the store since."""
+        mark = self._mark(folder, driven=False)
+        if (known := self._findings.get(folder.id)) and known[0] == mark:
+            return known[1]
+        at_rest = (await self.summary(folder))["state"] != "running"
+        found = await make()
+        if at_rest:
+            self._findings[folder.id] = mark, found
+        return found
+
     def forget(self, folder: Folder) -> None:
         self._readings.pop(folder.id, None)
+        self._findings.pop(folder.id, None)
+
+    def _mark(self, folder: Folder, driven: bool) -> object:
+        return self._supervisor.endings[folder.id], driven or _last_written(folder.store)
 
     async def _read(self, folder: Folder, driven: bool) -> Facts:
-        mark = (self._supervisor.endings[folder.id], driven or _last_written(folder.store))
-        reading = self._readings.get(folder.id)
+        mark, reading = self._mark(folder, driven), self._readings.get(folder.id)
         if not (reading and reading.is_good(mark)):
             reading = _Reading(mark, asyncio.create_task(self._renew(folder.store, driven)))
             self._readings[folder.id] = reading

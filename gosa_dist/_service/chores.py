@@ -180,6 +180,13 @@ def report(store: str, to: str, **asked: Any) -> None:
     Path(to).write_bytes(str(Campaign.open(store).report(**asked)).encode())
 
 
+def findings(store: str) -> list[dict[str, Any]]:
+    from gosa_dist._campaign.reporting import gather
+    from gosa_dist._report.answer import as_text
+
+    return list(map(as_text, gather(Store.open(open_blobs(store)), pictures=False).outputs))
+
+
 def download(store: str, to: str) -> None:
     archives.pack_store(Store.open(open_blobs(store)).blobs, Path(to))
 
@@ -199,6 +206,7 @@ _CHORES: tuple[Callable[..., Any], ...] = (
     indices,
     predict,
     report,
+    findings,
     download,
     files,
 )

@@ -144,6 +144,20 @@ async def predict(request: Request, id: str, points: schemas.Predict) -> Respons
     return file_reply(path, "application/json")
 
 
+@router.get(CAMPAIGNS + "/{id}/findings", response_model=list[schemas.Findings])
+async def findings(request: Request, id: str) -> Response:
+    """Give the report's answers as plain text, for each output and each of the study's goals."""
+    service = _service(request)
+    folder = service.root.get(id)
+
+    async def make() -> Any:
+        found, _ = await _while_wanted(request, service.heavy.call("findings", store=folder.store))
+        service.root.get(id)  # it may have been deleted meanwhile
+        return found
+
+    return json_reply(await service.board.findings(folder, make))
+
+
 @router.get(
     CAMPAIGNS + "/{id}/report",
     response_class=Response,

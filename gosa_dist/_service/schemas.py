@@ -147,6 +147,31 @@ class Indices(BaseModel):
     warnings: list[str] = _about("Read these: they say when not to trust an index.")
 
 
+class Answer(BaseModel):
+    """One goal's findings, worded for people. A text is empty if there is nothing to say."""
+
+    goal: str
+    title: str
+    value: str = _about("With its unit.")
+    interval: str
+    headline: str
+    drivers: str = _about("The inputs that matter, with their shares.")
+    worth: str = _about("How the goal moves over the leading input's range.")
+    trust: Literal["good", "care", "doubt"]
+    verdict: str = _about("That level in words.")
+    basis: str = _about("Where the numbers come from.")
+    warning: str
+    next: str = _about("What to do next.")
+
+
+class Findings(BaseModel):
+    """One output's answers."""
+
+    output: str
+    refusal: str = _about("Why it has none.")
+    goals: list[Answer]
+
+
 class Predictions(BaseModel):
     """A row for each point and output."""
 

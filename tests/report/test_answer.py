@@ -11,8 +11,10 @@ from gosa_dist._analysis.diagnostics import diagnose
 from gosa_dist._analysis.dispatch import analysis
 from gosa_dist._analysis.portrait import Portrait, portray
 from gosa_dist._campaign.reading import read_runs
+from gosa_dist._campaign.reporting import gather
 from gosa_dist._report.answer import value
 from gosa_dist._report.findings import findings
+from gosa_dist._report.page import page as render
 from gosa_dist._store.store import Store, open_blobs
 from tests.campaign.helpers import command
 from tests.report.helpers import NAN, UNIFORM, Page, diagnosed, finished, made_up
@@ -77,6 +79,32 @@ def test_the_answer_is_in_the_studys_words_with_the_evidence_of_its_method(campa
     assert "the runs themselves" in page.text("findings")
     assert "Convergence: sag, exceedance:2" in page.pictures
     assert "Held-out runs: sag, exceedance:2" not in page.pictures
+
+
+def test_a_vector_says_what_knowing_is_worth_where_that_is_most(tmp_path):
+    inputs, gains = {"a": UNIFORM, "b": UNIFORM}, np.array([1, 10, 4])
+    campaign = finished(tmp_path / "s.zarr", inputs, lambda a, b: gains * a + b + [50, 0, 0], n1=32)
+    page = Page(campaign.report())
+    text = page.text("findings")
+    assert "up to 51.00 at y_index = 0" in text and "If a were known At y_index = 1." in text
+    assert re.search(r"mean at y_index = 1 would be about 1\.0+ with a in its lowest 10%", text)
+    assert re.search(r"and about 10\.0+ with it in its highest 10%", text)
+    assert re.search(
+        r"mean of y: up to 51\.0+ \[.*\], at y_index = 0", command("indices", campaign.store).stdout
+    )
+
+
+@pytest.mark.parametrize("method", ["nested", "paper"])
+def test_conditional_runs_show_their_own_convergence(tmp_path, method):
+    design = {"n1": 64, "n2": 4, "points": 32}
+    inputs, fewer = {"a": UNIFORM, "b": UNIFORM}, design | {"points": 16}
+    whole = finished(tmp_path / "a.zarr", inputs, lambda a, b: 2 * a + b, **design)
+    half = finished(tmp_path / "b.zarr", inputs, lambda a, b: 2 * a + b, **fewer)
+    content = gather(Store.open(open_blobs(whole.store)), method=method)
+    step, true = content.outputs[0].steps[0], half.indices(method=method)
+    assert step.runs_used == true.runs_used == 64 + 2 * 16 * 4
+    np.testing.assert_allclose(step.first_order, true.first_order)
+    assert "Convergence: y, mean" in Page(render(content)).pictures
 
 
 @pytest.mark.parametrize(

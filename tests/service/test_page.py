@@ -49,7 +49,7 @@ def test_the_page_follows_a_campaign_and_opens_its_report(server, page, tmp_path
     study.release(10)
     expect(card.locator(".counts")).to_have_text("38 of 64 runs done, 2 failed")
     expect(card.get_by_role("progressbar")).to_have_attribute("aria-valuenow", "40")
-    card.locator("summary").click()
+    card.locator(".failures summary").click()
     expect(card.locator(".failure pre")).to_contain_text(MARKUP)
     expect(card.locator(".name")).to_have_text(MARKUP)
     expect(card.locator(".title")).to_have_text(MARKUP)
@@ -62,7 +62,17 @@ def test_the_page_follows_a_campaign_and_opens_its_report(server, page, tmp_path
     card.get_by_role("button", name="Resume").click()
     expect(card.locator(".state")).to_have_text("finished")
 
+    answer = card.locator(".answer")
+    expect(answer.locator("summary")).to_contain_text("The mean of y 1.")
+    expect(answer.locator(".headline")).to_have_text("b matters most.")
+    expect(answer.locator(".warning")).to_contain_text("2 of 64 runs")
+    said = [
+        answer.locator(f".{part}").text_content() for part in ("value", "worth", "basis", "next")
+    ]
+
     card.get_by_role("button", name="Report").click()
+    for text in said:
+        expect(page.frame_locator("iframe").locator(".answer").first).to_contain_text(text)
     picture = page.frame_locator("iframe").locator("img").first
     expect(picture).to_be_visible()
     assert picture.evaluate("image => image.decode().then(() => image.naturalWidth)") > 0

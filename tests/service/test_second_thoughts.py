@@ -4,7 +4,7 @@ import pytest
 
 import gosa_dist as gosa
 from tests.campaign.helpers import command
-from tests.service.serving import TOKEN
+from tests.service.serving import TOKEN, Study, is_gone
 
 STUDY = """
 [inputs]
@@ -45,3 +45,19 @@ def test_changed_outputs_cost_no_run_and_outlast_the_next_resume(server, tmp_pat
     for run in (6, -1, "../store"):
         with pytest.raises(gosa.InputError, match="no files of run 6|whole number"):
             campaign.files(run)
+
+
+def test_findings_are_kept_until_the_store_changes(server, tmp_path):
+    campaign = server.client().submit(Study(tmp_path, n1=16).path)
+    campaign.wait(progress=False)
+    (found,) = server.ask("GET", f"/{campaign.id}/findings").json()
+    (answer,) = found["goals"]
+    assert (answer["value"][:3], answer["headline"]) == ("1.5", "b matters most.")
+    for process in server.children("chores"):
+        process.kill()
+    assert server.ask("GET", f"/{campaign.id}/findings").json() == [found]
+    assert not [each for each in server.children("chores") if not is_gone(each)]
+
+    campaign.resume(outputs={"z": {"formula": "y - 2 * b"}}).wait(progress=False)
+    _, added = server.ask("GET", f"/{campaign.id}/findings").json()
+    assert (added["output"], added["goals"][0]["headline"]) == ("z", "a matters most.")

@@ -5,7 +5,7 @@ const clone = (id) => byId(id).content.firstElementChild.cloneNode(true);
 const count = (number) => number.toLocaleString("en-US");
 const cards = new Map();
 let token = sessionStorage.getItem("token");
-let timer, polls = 0, lastSeen, viewing;
+let timer, polls = 0, lastSeen, viewing, answering;
 
 class Refused extends Error {}
 
@@ -102,10 +102,38 @@ class Card {
     if (failures.length) {
       const [{ count: most, reason }, ...others] = failures;
       const more = others.length ? ` (and ${others.length} more)` : "";
-      put(this.part("summary"), `${count(most)} failed: ${reason}${more}`);
+      put(this.part(".failures summary"), `${count(most)} failed: ${reason}${more}`);
     }
     this.failed = failed;
     this.explain();
+    const runs = !busy && done + reused ? JSON.stringify([done, failed, more.outputs, more.design]) : null;
+    if (runs !== this.runs) {
+      Object.assign(this, { runs, answered: false });
+      this.part(".findings").hidden = true;
+      put(this.part(".awaited"), runs ? "Working out the findings…" : "");
+    }
+  }
+
+  get wantsAnswers() {
+    const { top, bottom } = this.element.getBoundingClientRect();
+    return this.runs && !this.answered && bottom > 0 && top < innerHeight;
+  }
+
+  async answer() {
+    const { runs } = this;
+    let outputs = [], trouble;
+    try {
+      outputs = await (await ask(`/${this.id}/findings`)).json();
+      trouble = outputs.filter((each) => each.refusal).map((each) => `No findings for ${each.output}. ${each.refusal}`);
+    } catch (error) {
+      if (error instanceof TypeError) return; // the service is away, and the next poll tries again
+      trouble = [`No findings: ${error.message}`];
+    }
+    if (runs !== this.runs) return;
+    this.answered = true;
+    put(this.part(".awaited"), trouble.join("\n"));
+    this.part(".findings").replaceChildren(...outputs.flatMap((each) => each.goals).map(answerOf));
+    this.part(".findings").hidden = !this.part(".findings").children.length;
   }
 
   // The list has no examples, so they are fetched while the failures are unfolded.
@@ -134,6 +162,26 @@ class Card {
     button.disabled = false;
     poll();
   }
+}
+
+function answerOf({ goal, trust, title, value, interval, ...texts }) {
+  const element = clone("answer");
+  element.dataset.trust = trust;
+  element.open = trust === "doubt";
+  Object.assign(texts, { question: title, value, interval: interval && `${value}, ${interval}` });
+  for (const [name, text] of Object.entries(texts)) element.querySelector(`.${name}`).textContent = text;
+  for (const row of element.querySelectorAll("dd:empty")) row.hidden = row.previousElementSibling.hidden = true;
+  return element;
+}
+
+// Findings cost the service a fit, so they are asked one campaign at a time, for those on screen.
+async function answerNext() {
+  const card = [...byId("campaigns").children].map((each) => cards.get(each.dataset.id)).find((each) => each.wantsAnswers);
+  if (answering || !card) return;
+  answering = true;
+  await card.answer();
+  answering = false;
+  if (card.answered) answerNext();
 }
 
 function fill(section, { count: runs, reason, where, run, inputs, detail, folder }) {
@@ -191,6 +239,7 @@ async function poll() {
     byId("leave").hidden = locked || !token;
     byId("empty").hidden = campaigns?.length !== 0;
     showAll(campaigns ?? []);
+    if (!document.hidden) answerNext();
   }
   if (locked) byId("token").focus();
   else timer = setTimeout(poll, document.hidden ? 30000 : 1000 + 5 * cards.size);

@@ -55,7 +55,7 @@ def _last_runs(limit: Limit, tail: Tail, p: float) -> list[Diagnostic]:
     missed = near & (np.abs(errors) > np.maximum(tuned.SURPRISE * sizes, MATERIAL * limit.fold))
     if missed.sum() >= tuned.MISSED:
         found.append(diagnose("limit_mispredicted", missed=missed.sum(), checked=near.sum()))
-    some = slice(None, None, len(tail.z) // _COMPARED | 1)
+    some = np.random.default_rng(0).permutation(len(tail.z))[:_COMPARED]
     before = limit.sign * limit.kriging.mean(limit.at(tail.z[some]), earlier) >= level
     both = np.maximum(np.array([before, tail.fails[0, some]]) @ tail.weights[some], p / 1e6)
     if (factor := both.max() / both.min()) > tuned.SETTLED:
