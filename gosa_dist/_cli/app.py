@@ -1,6 +1,8 @@
 """The commands, and how errors, warnings and signals become text and an exit status."""
 
+import atexit
 import functools
+import gc
 import signal
 import sys
 import warnings
@@ -97,6 +99,7 @@ for _command in (
 
 def main() -> None:
     """Run the command line."""
+    atexit.register(gc.freeze)  # or Python takes a second to collect the libraries' objects
     for number in (signal.SIGTERM, signal.SIGHUP, signal.SIGUSR2):
         if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, signal.default_int_handler)

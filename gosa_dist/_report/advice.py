@@ -69,7 +69,7 @@ def trust(result: xr.Dataset, goal: str, kind: str) -> Trust:
         if value and value != indices:
             parts = [f"The shares come from {indices}, and the value from {value}."]
     for each in found:
-        if each.code in _FITS and each.severity == "note":
+        if each.code in _FITS and each.severity == "note" and not doubted:
             explained = np.floor(1000 * (1 - each.figures["unexplained"]) + 1e-9).clip(0, 999)
             parts.append(
                 f"On held-out runs the emulator explains {explained / 1000:.1%} of the "

@@ -1,6 +1,7 @@
 """A goal's answer for the report's first screen: few digits, in the study's own words."""
 
 import math
+import re
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -94,7 +95,7 @@ def value(result: xr.Dataset, goal: str, portrait: Portrait | None) -> Value | N
         text, ends = _probability(*numbers)
     else:
         step = _step(number, y) if family in ("mean", "quantile") else 0
-        text, *ends = (each + unit for each in rounded(*numbers, step))
+        text, *ends = (_grouped(each) + unit for each in rounded(*numbers, step))
     least, most = (0, 1) if family in PROBABILITIES else (-math.inf, math.inf)
     if math.isnan(number):
         bounds = [f"at least {ends[0]}"] * (low > least) + [f"at most {ends[1]}"] * (high < most)
@@ -104,6 +105,11 @@ def value(result: xr.Dataset, goal: str, portrait: Portrait | None) -> Value | N
     if family in PROBABILITIES and 0 < number < 0.02:
         asides.append(f"about 1 in {float(f'{1 / number:.2g}'):,.0f}")
     return Value("up to " * (c is not None) + text, "; ".join(asides))
+
+
+def _grouped(number: str) -> str:
+    """Part the thousands of a number that has five digits or more before its point."""
+    return re.sub(r"(?<![.\d])\d{5,}", lambda whole: f"{int(whole[0]):,}", number)
 
 
 def _step(number: float, y: np.ndarray) -> float:
@@ -153,7 +159,8 @@ def word(column: Column) -> str:
 def _within(numbers: np.ndarray, chance: bool, unit: str, portrait: Portrait) -> str:
     number, low, high = map(float, numbers)
     if not chance:
-        return f"about {rounded(number, low, high, _step(number, portrait.values))[0]}{unit}"
+        text = rounded(number, low, high, _step(number, portrait.values))[0]
+        return f"about {_grouped(text)}{unit}"
     if not number > 0:
         scale, sign = (100, "%") if high >= 1e-3 else (1, "")
         return f"under {rounded(math.nan, 0, scale * high, scale * high / 10)[2]}{sign}"

@@ -13,7 +13,7 @@ from gosa_dist._analysis.diagnostics import diagnostics
 from gosa_dist._report import claims
 from gosa_dist._report.advice import Step
 from gosa_dist._report.answer import answers
-from gosa_dist._report.captions import output_caption, output_of
+from gosa_dist._report.captions import bracketed, output_caption, output_of
 from gosa_dist._report.content import Content, Output
 from gosa_dist._report.doubts import notes
 from gosa_dist._report.indices import aggregated, goals_of
@@ -86,9 +86,11 @@ def _command(step: Step, content: Content) -> str:
 
 def _section(output: Output, content: Content) -> dict[str, Any]:
     if (result := output.result) is None:
-        return {"name": output.name, "refusal": output.refusal, "notes": {}, "answers": []}
+        names = dict.fromkeys(("name", "heading"), output.name)
+        return {**names, "refusal": output.refusal, "notes": {}, "answers": []}
     return {
         "name": str(output_caption(result)),
+        "heading": bracketed(output_of(result), output_caption(result).unit),
         "dependence": explanation(result),
         "leading": [leading_kind(result, goal) for goal in goals_of(result)],
         "refusal": "",

@@ -43,7 +43,8 @@ def panels(output: Output, result: xr.Dataset, goal: str) -> Iterator[Panel]:
         caption = f"{what}: {'aggregated shares' if dims else 'shares of the uncertainty'}."
         yield Panel("What drives it", caption, partial(portraits.shares, result, goal, kind), True)
     if ranked and len(dims) == 1:
-        draw = partial(series, result, goal, kind=kind, top=3)
+        leaders = set(claims.leaders(read(result, goal, kind, components=True)).tolist()) - {-1}
+        draw = partial(series, result, goal, kind=kind, top=min(max(len(leaders), 3), 5))
         yield Panel("Which input leads when", "Each input's share, with 95% bands.", draw, True)
     elif ranked and dims:
         draw = partial(field, middle_slice(result), goal, kind=kind)

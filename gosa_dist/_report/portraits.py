@@ -23,7 +23,6 @@ from gosa_dist._tables.components import output_dims
 
 _INK = "#1f2328"
 _ROWS = 6
-_LINE = 22  # characters of an input's name
 _BINS = 48
 _SKEWED = 30  # times the median that the output reaches, from which its axis is logarithmic
 _DASHED: dict[str, Any] = {"color": ORANGE, "linestyle": (0, (4, 3)), "linewidth": 1.3}
@@ -92,7 +91,7 @@ def along(result: xr.Dataset, goal: str, portrait: Portrait, ax: Axes) -> Axes:
     if named:
         ticks = order[:: -(-len(axis) // 4)]
         ax.set_xticks(ticks, labels([str(axis[k]) for k in ticks], 10))
-    ax.set(xlabel=literal(dim), ylabel=_output(result, 28))
+    ax.set(xlabel=literal(dim), ylabel=_output(result, upright=True))
     legend(ax, handles, ["90% of the runs", name][: len(handles)])
     return ax
 
@@ -102,7 +101,7 @@ def across(result: xr.Dataset, goal: str, ax: Axes) -> Axes:
     plane, up, over = plane_of(result)
     edges = cell_edges(ax.xaxis, plane[over].values), cell_edges(ax.yaxis, plane[up].values)
     mesh = prepare(ax).pcolormesh(*edges, _features(plane, goal), cmap="cividis", rasterized=True)
-    label = "Probability" if split(goal)[0] in PROBABILITIES else _output(result, 28)
+    label = "Probability" if split(goal)[0] in PROBABILITIES else _output(result, upright=True)
     ax.figure.colorbar(mesh, ax=ax, label=label).outline.set_visible(False)
     ax.set(xlabel=literal(over), ylabel=literal(up, 28))
     return ax
@@ -124,7 +123,7 @@ def shares(result: xr.Dataset, goal: str, kind: str, ax: Axes) -> Axes:
             texts, ends = [*texts, text], np.fmax(ends, each)
     most = max(float(ends.max()), 0.05)
     said = [percent(found.estimate[k]) + "?" * doubt for k in shown]
-    names = [_two_lines(name) for name in np.array(labels(found.names, 32))[shown]]
+    names = [_two_lines(name, 22) for name in np.array(labels(found.names, 32))[shown]]
     if handles:  # a number beside the markers would seem to be theirs
         ax.set_yticks(rows, [f"{name}  {text}" for name, text in zip(names, said, strict=True)])
         ax.set_xlim(0, 1.05 * most)
@@ -143,13 +142,13 @@ def shares(result: xr.Dataset, goal: str, kind: str, ax: Axes) -> Axes:
     return ax
 
 
-def _two_lines(name: str) -> str:
+def _two_lines(name: str, line: int) -> str:
     """Break a long name at the blank that is nearest to its middle, or else in the middle."""
-    if len(name) <= _LINE:
+    if len(name) <= line:
         return name
     blanks = [at for at, letter in enumerate(name) if letter == " "]
     at = min(blanks, key=lambda at: abs(2 * at - len(name)), default=0)
-    if max(at, len(name) - at) > _LINE:
+    if max(at, len(name) - at) > line:
         at = len(name[: len(name) // 2].rstrip("\\"))  # not inside an escape
     return f"{name[:at]}\n{name[at:].lstrip()}"
 
@@ -175,7 +174,7 @@ def knowing(
         ax.set(ylabel="Probability", ylim=(0, min(ax.get_ylim()[1], 1.03)))
         ax.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.3g}%"))
     else:
-        ax.set_ylabel(_output(result, 28))
+        ax.set_ylabel(_output(result, upright=True))
     _input_axis(ax.xaxis, column)
     ax.grid(axis="y", color=FAINT)
     return ax
@@ -205,7 +204,9 @@ def pair(
         legend(ax, handles, ["within", "beyond", "most likely"])
     else:
         dots = prepare(ax).scatter(x[0], x[1], 10, y, cmap="cividis", **_DOT)
-        ax.figure.colorbar(dots, ax=ax, label=_output(result, 28)).outline.set_visible(False)
+        ax.figure.colorbar(dots, ax=ax, label=_output(result, upright=True)).outline.set_visible(
+            False
+        )
     for axis, k in zip((ax.xaxis, ax.yaxis), inputs, strict=True):
         _input_axis(axis, columns[k])
     return ax
@@ -235,7 +236,7 @@ def history(result: xr.Dataset, goal: str, portrait: Portrait, ax: Axes) -> Axes
     if np.isfinite([low, high]).all():
         ax.axhspan(low, high, color=ORANGE, alpha=0.15, linewidth=0)
     chance = split(goal)[0] in PROBABILITIES
-    ax.set(xlabel="Runs", ylabel="Probability" if chance else _output(result, 28))
+    ax.set(xlabel="Runs", ylabel="Probability" if chance else _output(result, upright=True))
     return ax
 
 
@@ -271,15 +272,19 @@ def _line(ax: Axes, at: float, name: str) -> None:
         )
 
 
-def _output(result: xr.Dataset, longest: int = 36) -> str:
+def _output(result: xr.Dataset, upright: bool = False) -> str:
     name, place = output_of(result), place_of(result)  # the place is in the caption
     name = name.removesuffix(f" at {place}") if place else name
-    return literal(bracketed(name, output_caption(result).unit), longest)
+    return _axis_label(bracketed(name, output_caption(result).unit), upright)
+
+
+def _axis_label(text: str, upright: bool) -> str:
+    line = 28 if upright else 36
+    return _two_lines(literal(text, 3 * line // 2), line)
 
 
 def _input_axis(axis: Any, column: Column) -> None:
-    longest = 36 if axis.axis_name == "x" else 28
-    axis.set_label_text(literal(bracketed(word(column), column.unit), longest))
+    axis.set_label_text(_axis_label(bracketed(word(column), column.unit), axis.axis_name == "y"))
     if column.labels:
         ticks = range(0, len(column.labels), -(-len(column.labels) // 12))
         shown = labels([str(column.labels[k]) for k in ticks], 12)

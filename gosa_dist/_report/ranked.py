@@ -26,6 +26,7 @@ from gosa_dist._report.doubts import in_doubt
 from gosa_dist._report.goals import mean_among
 from gosa_dist._report.indices import (
     TITLES,
+    aggregated,
     as_result,
     by_size,
     by_variance,
@@ -93,7 +94,8 @@ def bars(
     ax.grid(axis="x", color=FAINT)
     ax.set_xlabel(TITLES[kind])
     title = f"{_subject(result)}, {goal}"
-    doubt, value = in_doubt(result, goal, kind), value_of(result, goal)
+    doubt = in_doubt(result, goal, kind)
+    value = "" if aggregated(result) else value_of(result, goal)
     entitle(ax, result, title, len(shown), len(found.names), doubt, value)
     return ax
 

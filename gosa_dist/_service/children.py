@@ -4,7 +4,8 @@ import json
 import sys
 
 _START = (
-    "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
+    "import atexit, gc, json, sys; sys.path[:] = json.loads(sys.argv[1]); "
+    "atexit.register(gc.freeze); "  # for a quick exit
     "from gosa_dist._service.{} import main; main(**json.loads(sys.argv[2]))"
 )
 
