@@ -70,6 +70,7 @@ def test_what_users_get_back_can_be_imported(tmp_path):
     assert type(gosa.summary(result)) is gosa.Summary
     record = gosa.diagnostics(result)[0]
     assert type(record) is gosa.Diagnostic and {"code", "figures"} <= listed(record)
+    assert listed(gosa.Diagnostic) == listed(dict)
     assert inspect.signature(gosa.Client.open).return_annotation is gosa.RemoteCampaign
 
 

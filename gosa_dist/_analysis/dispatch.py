@@ -74,7 +74,7 @@ def analysis(
         declined = rare.declined(request, goal.contrast)
         own = _merged([*goal.undefined, *declined, *answer.diagnostics, *_choices(goal)])
         _warn(f"{runs.output}, {goal.contrast.label}: ", own)
-        answer.diagnostics = [each.replace(goal=goal.contrast.label) for each in own + shared]
+        answer.diagnostics = [each._replace(goal=goal.contrast.label) for each in own + shared]
     return Analysis(to_dataset(request, found, y, method), request, found)
 
 
@@ -147,7 +147,9 @@ def _answers(request: Request, method: str, limit: dict[str, int]) -> list[Answe
         if missing := [kind for kind, each in answer.indices.items() if not any(each.methods)]:
             said = diagnose("kinds_missing", missing, kinds=missing, method=method, limit=limit)
             # A study may ask for kinds that the method chosen now is known not to have.
-            answer.diagnostics.append(said.replace(severity="note") if method == "sample" else said)
+            answer.diagnostics.append(
+                said._replace(severity="note") if method == "sample" else said
+            )
     return found
 
 
@@ -161,7 +163,7 @@ def _merged(found: Iterable[Diagnostic]) -> list[Diagnostic]:
     merged: dict[tuple[str, str], Diagnostic] = {}
     for each in found:
         first = merged.get(key := (each.severity, each.message), each)
-        merged[key] = first.replace(kinds=list(dict.fromkeys(first.kinds + each.kinds)))
+        merged[key] = first._replace(kinds=list(dict.fromkeys(first.kinds + each.kinds)))
     return list(merged.values())
 
 

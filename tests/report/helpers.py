@@ -36,7 +36,9 @@ def made_up(first, total=None, names="abc", margin=0.005, warning=None, method="
 
 def diagnosed(result, *found):
     """Return the result with these diagnostics for each goal."""
-    texts = [json.dumps([each.replace(goal=goal) for each in found]) for goal in result.goal.values]
+    texts = [
+        json.dumps([each._replace(goal=goal) for each in found]) for goal in result.goal.values
+    ]
     return result.assign(diagnostics=("goal", texts))
 
 

@@ -41,7 +41,7 @@ def failure_codes(runs: Runs, conditional: bool, scheduler: Any) -> list[Diagnos
         count = (y == value).any(axis=1).sum()
         figures = {"value": value, "count": count, "runs": len(y), "others": others}
         each = diagnose("failure_code", output=runs.output, **figures)
-        said.append(each if _is_code(value) or value == -1 else each.replace(severity="warning"))
+        said.append(each if _is_code(value) or value == -1 else each._replace(severity="warning"))
     return said
 
 

@@ -33,7 +33,7 @@ def reach(runs: Runs, x: Floats, drawn: Floats) -> list[Diagnostic]:
     if share > limit:
         names = [runs.columns[ordered[k]].name for k in inputs]
         said = diagnose("extrapolation", inputs=names, share=share, limit=limit)
-        found.append(said.replace(severity="doubt") if share > _DOUBT else said)
+        found.append(said._replace(severity="doubt") if share > _DOUBT else said)
     return found
 
 

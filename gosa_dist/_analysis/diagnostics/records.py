@@ -46,7 +46,7 @@ class Diagnostic(dict[str, Any]):
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *self]
 
-    def replace(self, **changes: Any) -> "Diagnostic":
+    def _replace(self, **changes: Any) -> "Diagnostic":
         """Return a copy with other fields."""
         return Diagnostic(self, **changes)
 

@@ -136,7 +136,7 @@ def _checked(request: Request, emulated: Answer, sample: Answer) -> Answer:
     for each in emulated.diagnostics:
         if each.code == "emulator_misfit":
             joint = [kind for kind in JOINT if kind in emulated.indices]
-            each = each.replace(kinds=joint) if joint else each.replace(severity="note")
+            each = each._replace(kinds=joint) if joint else each._replace(severity="note")
         vouched.append(each)
     return replace(emulated, diagnostics=vouched)
 
@@ -164,7 +164,7 @@ def _pick(rivals: Sequence[Answer], wanted: Sequence[str]) -> Answer:
             if about := [kind for kind in used.get(each.method, ()) if kind in found.kinds]:
                 # A doubt about a method says little of a feature, whose interval is exact or wide.
                 if about != ["feature"] or found.code.startswith(("emulator", "copula")):
-                    result.diagnostics.append(found.replace(kinds=about))
+                    result.diagnostics.append(found._replace(kinds=about))
             elif found.code in ("emulator_contradicted", "copula_misfit"):
-                result.diagnostics.append(found.replace(severity="note", kinds=list(EVERYTHING)))
+                result.diagnostics.append(found._replace(severity="note", kinds=list(EVERYTHING)))
     return result

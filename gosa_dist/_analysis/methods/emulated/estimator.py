@@ -137,7 +137,7 @@ def _verdict(
         figures = {"unexplained": unexplained.max(), "limit": tuned.POOR, "count": poor}
         misfit = diagnose("emulator_misfit", **figures, components=len(goal.scorers))
         useless = unexplained.mean() >= tuned.USELESS
-        found.append(misfit.replace(severity="doubt") if useless else misfit)
+        found.append(misfit._replace(severity="doubt") if useless else misfit)
     else:
         shares = zip(stack.emulators, np.mean([t.weights for t in targets], axis=0), strict=True)
         weights = {emulator.name: share for emulator, share in shares if share}

@@ -258,7 +258,7 @@ class _Integral:
             figures |= {"count": (self._unexplained >= tuned.POOR).sum(), "components": components}
             misfit = diagnose("emulator_misfit", **figures)
             found.append(
-                misfit.replace(severity="doubt") if unexplained >= tuned.USELESS else misfit
+                misfit._replace(severity="doubt") if unexplained >= tuned.USELESS else misfit
             )
         y = request.training[1]
         doubted = (self._tails * len(y) < 1) | (self._missed >= tuned.WIDER * tuned.TRUSTED)

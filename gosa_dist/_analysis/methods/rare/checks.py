@@ -39,7 +39,7 @@ def verdict(
         share = broken.elsewhere()
         value = limit.feature(np.full(3, broken.if_failures(ends[0], share)))[0]
         said = diagnose("failed_elsewhere", failed=far, share=share, value=value)
-        found.append(said if share > tuned.HARMLESS * p else said.replace(severity="note"))
+        found.append(said if share > tuned.HARMLESS * p else said._replace(severity="note"))
     return limit.feature(ends).tolist(), found
 
 
