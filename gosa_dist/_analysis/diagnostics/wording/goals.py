@@ -44,8 +44,8 @@ def dominant_runs(runs: int, share: float, output: str, values: Sequence[float])
     in_table = option("--failure-value", "failure_values") + ". If it is a total, delete its row"
     return (
         f"{who} {share:.0%} of this goal's loss{shown}, so trust neither the indices nor their "
-        "intervals. Use more runs or a goal such as a quantile. If that is an error code, name it "
-        f"with {advice('failure_values', in_table)}."
+        "intervals. Use more runs. If that is an error code, name it with "
+        f"{advice('failure_values', in_table)}."
     )
 
 
