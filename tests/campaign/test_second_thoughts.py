@@ -136,6 +136,26 @@ def test_what_was_not_kept_has_a_price(project):
     assert project.calls == 24
 
 
+def test_the_price_counts_the_failed_runs_that_go_out_again(project):
+    late = "[outputs.late]\nregex = 'late = (\\S+)'\n"
+    assert project.run(late, n1=8).failed == 2
+    with pytest.raises(InputError, match="Of 6 finished runs.*would cost 8 runs"):
+        project.run(late + W, n1=8)
+    project.run(late + W, n1=8, redo=True)
+    assert project.calls == 8 + 8
+
+
+def test_the_price_counts_the_runs_of_a_former_model(project):
+    project.run(Y, "keep = ['*.log']", n1=2)
+    project.solver.write_text(SOLVER + "true\n")
+    project.run(Y, n1=3, allow_model_change=True)
+    project.run(Y, "keep = ['*.log']", n1=4)
+    with pytest.raises(InputError, match="Of 1 finished runs.*would cost 3 runs"):
+        project.run(Y + W, n1=4)
+    project.run(Y + W, n1=4, redo=True)
+    assert project.calls == 4 + 3
+
+
 def test_with_nothing_kept_a_changed_reading_is_a_changed_model(project):
     project.run(Y, "keep = false")
     assert not (project.folder / "study.zarr/_gosa/kept").exists()

@@ -175,7 +175,7 @@ class _Revision:
                 "the stores that they come from, and name a new store with --store."
             )
         if len(missing) and not self._redo:
-            raise InputError(f"{start} {self._cost(differences, len(missing))}")
+            raise InputError(f"{start} {self._cost(draft, missing)}")
         harmful = differences.stale and draft.spoilt > draft.good
         if example and (harmful or not (draft.good or len(missing) or self._redo)):
             raise InputError(
@@ -188,14 +188,21 @@ class _Revision:
                 f"--allow-model-change {_REDO}."
             )
 
-    def _cost(self, differences: Differences, missing: int) -> str:
+    def _cost(self, draft: Draft, missing: Ints) -> str:
+        differences, made = draft.differences, self._ended[self._ended >= 0]
+        again = np.union1d(missing, np.intersect1d(made, self._former.runs))
+        done = np.union1d(made[self._snapshot.status_of(made) == DONE], draft.revived)
+        if len(np.setdiff1d(done, again)) <= draft.spoilt:
+            again = made  # while no run is done, the failed ones are tried again
+        others = ", with those that failed or are of a former model" * (len(again) > len(missing))
         new = [name for name in differences.unread if name not in differences.altered]
         known = ", ".join(self._writer.store.layout.outputs)
         text = f"The runs do not have this output, only {known}. " * bool(differences.added and new)
         text += (
-            f"Of {missing:,} finished runs, the store kept no file to read that from, so it would "
-            f"cost {missing:,} runs. To make them again, pass {_REDO}; or undo the change. An "
-            "output that is derived from stored ones, with of or formula, costs none."
+            f"Of {len(missing):,} finished runs, the store kept no file to read that from, so it "
+            f"would cost {len(again):,} runs{others}. To make them again, pass {_REDO}; or undo "
+            "the change. An output that is derived from stored ones, with of or formula, "
+            "costs none."
         )
         return text + " If the stored values still hold, pass --allow-model-change." * (not new)
 
