@@ -33,6 +33,8 @@ class Campaign:
         self._study: Any = None
         self._model: Any = None
         self._wording: Any = None
+        self._unapplied = False
+        """Whether the study file may hold changes that no `run` has brought to the store."""
 
     @classmethod
     def create(
@@ -91,8 +93,8 @@ class Campaign:
         """Make the campaign of a study file or, if its store exists, open it to go on.
 
         The store is by default the study's key `store`, or else its own path ending in .zarr.
-        New goals, labels, units and a title take effect at once, and timeouts, a larger design
-        and more runs to reuse with the next `run`.
+        New goals, labels, units and a title take effect at once, and timeouts, outputs, a larger
+        design and more runs to reuse with the next `run`. Until then, results come with a warning.
         """
         from gosa_dist._campaign import changes, running
         from gosa_dist._engine.clusters import read_cluster
@@ -107,6 +109,7 @@ class Campaign:
             running.create(campaign._blobs, loaded)
         else:
             changes.check_same_points(campaign._read(), loaded)
+            campaign._unapplied = True
         return campaign
 
     @classmethod
@@ -201,6 +204,7 @@ class Campaign:
             redo=redo,
             adopt=self._adopt,
         )
+        self._unapplied = False
         return self.status(verify=False)
 
     def extend(
@@ -276,7 +280,7 @@ class Campaign:
 
         options = {"allow_failed": allow_failed, "seed": seed, "scheduler": scheduler}
         options |= {"total": total, "shapley": shapley}
-        return read_indices(self._read(), goals, output, first, method=method, **options)
+        return read_indices(self._results(), goals, output, first, method=method, **options)
 
     def features(
         self, goal: "str | Contrast", output: str | None = None, method: str = "auto"
@@ -285,7 +289,7 @@ class Campaign:
         from gosa_dist._analysis import features
         from gosa_dist._campaign.reading import read_runs
 
-        return features(read_runs(self._read(), output), goal, method=method)
+        return features(read_runs(self._results(), output), goal, method=method)
 
     def emulator(self, output: str | None = None) -> "Emulator":
         """Return the emulator of an output, fitted to the runs that are done.
@@ -294,7 +298,7 @@ class Campaign:
         """
         from gosa_dist._campaign.reading import read_emulator
 
-        return read_emulator(self._read(), output)
+        return read_emulator(self._results(), output)
 
     def runs(self, group: str = "sample") -> "xr.Dataset":
         """Return the inputs, status and outputs of a group, lazily.
@@ -307,7 +311,7 @@ class Campaign:
         from gosa_dist._campaign.derived_runs import with_derived
         from gosa_dist._campaign.reading import read_group
 
-        store = self._read()
+        store = self._results()
         return with_derived(read_group(store, group), store.record)
 
     def files(self, run: int, folder: str | os.PathLike[str] | None = None) -> dict[str, bytes]:
@@ -348,7 +352,7 @@ class Campaign:
         from gosa_dist._report.saving import deliver
 
         flags = {"total": total, "shapley": shapley, "allow_failed": allow_failed}
-        return deliver(path, lambda: page(gather(self._read(), goals, output, method, **flags)))
+        return deliver(path, lambda: page(gather(self._results(), goals, output, method, **flags)))
 
     def __repr__(self) -> str:
         try:
@@ -382,6 +386,15 @@ class Campaign:
     def _adopt(self, study: Any) -> None:
         """Go on with the outputs that the store now has, in place of the study's."""
         self._study, self._wording = self._study and study, self._wording and study
+
+    def _results(self) -> Store:
+        """Read the store for numbers, which are not those of an edited study file yet."""
+        store = self._read()
+        if self._unapplied:
+            from gosa_dist._campaign.changes import warn_of_changes
+
+            warn_of_changes(store, self._study)
+        return store
 
     def _read(self) -> Store:
         store = Store.open(self._blobs)

@@ -59,9 +59,10 @@ def warn_of_changes(store: Store, study: Study) -> None:
     if changes:
         warnings.warn(
             f"The study has changed since {store.url} last saw it: {'; '.join(changes)}. What "
-            "follows is of the study as it was. To act on the change, use `gosa run`.",
+            "follows is of the study as it was. To act on the change, use `gosa run` "
+            "(campaign.run()).",
             GosaWarning,
-            stacklevel=2,
+            stacklevel=4,
         )
 
 

@@ -98,6 +98,20 @@ def test_a_corrected_reading_changes_what_is_derived_from_it(project):
     assert project.calls == 16
 
 
+def test_results_warn_until_an_edited_output_is_applied(project, recwarn):
+    project.run(Y, n1=4)
+    project.write(Y.replace("y = ", "z = "), n1=4)
+    campaign = Campaign.from_study(project.study)
+    for read in (campaign.runs, lambda: campaign.indices(method="sample")):
+        with pytest.warns(gd.GosaWarning, match="last saw it: the reading of y differs"):
+            read()
+    recwarn.clear()
+    campaign.run("serial")
+    campaign.runs()
+    Campaign.from_study(project.study).runs()
+    assert not [each for each in recwarn if each.category is gd.GosaWarning]
+
+
 def test_runs_that_failed_in_the_reading_come_back(project):
     late = "[outputs.late]\nregex = 'late = (\\S+)'\n"
     assert project.run(late).failed == 4
