@@ -22,7 +22,7 @@ from gosa_dist._cli.options import (
     To,
     Total,
 )
-from gosa_dist._cli.output import emit, say
+from gosa_dist._cli.output import emit, say, spare
 from gosa_dist._errors import InputError
 
 if TYPE_CHECKING:
@@ -102,6 +102,7 @@ def analyze(
     from gosa_dist._tables.failed import failure_codes
     from gosa_dist._tables.sifting import Rules
 
+    spare(table, to)
     how = {"sheet": sheet, "encoding": encoding, "delimiter": delimiter, "decimal": decimal}
     groups = [[name.strip() for name in names.split(",")] for names in group or ()]
     if study and (inputs or ignore):

@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from gosa_dist._errors import GosaWarning
+from gosa_dist._errors import GosaWarning, InputError
 from gosa_dist._text import printable
 
 STOPPED, BAD_INPUT, SOME_FAILED, INTERRUPTED = 1, 2, 3, 130
@@ -21,6 +21,13 @@ def safe(text: str) -> str:
 def say(text: str) -> None:
     with suppress(OSError):
         print(safe(text), file=sys.stderr, flush=True)
+
+
+def spare(table: Path, to: Path | None) -> None:
+    """Refuse to write results over the table that they come from."""
+    with suppress(OSError):
+        if to and to.expanduser().samefile(table.expanduser()):
+            raise InputError(f"--to {to} would overwrite the table itself. Name another file.")
 
 
 def emit(

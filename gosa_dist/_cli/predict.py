@@ -16,7 +16,7 @@ from gosa_dist._cli.options import (
     Target,
     To,
 )
-from gosa_dist._cli.output import say
+from gosa_dist._cli.output import say, spare
 from gosa_dist._cli.target import open_campaign
 
 
@@ -39,6 +39,7 @@ def predict(
     from gosa_dist._tables.export import write_predictions
     from gosa_dist._tables.points import read_points
 
+    spare(table, to)
     campaign = open_campaign(store, server)
     emulators = [campaign.emulator(name) for name in output or campaign.outputs or [None]]
     reading = {"sheet": sheet, "encoding": encoding, "delimiter": delimiter}
