@@ -23,6 +23,7 @@ from gosa_dist._errors import GosaError, GosaWarning, InputError
 from gosa_dist._formulas import words
 from gosa_dist._models.outputs.output import FREE_KEYS
 from gosa_dist._models.outputs.recipes import joined, measured
+from gosa_dist._store.layout import grid_of
 from gosa_dist._store.plan import stored_all_inputs
 from gosa_dist._store.record import Record
 from gosa_dist._store.reused import copies
@@ -64,6 +65,21 @@ def warn_of_changes(store: Store, study: Study) -> None:
             GosaWarning,
             stacklevel=4,
         )
+
+
+def warn_of_dims(store: Store, study: Study) -> None:
+    """Warn of each `dim` that the store did not take. It may prefix a name, or mend a path."""
+    for name, output in study.outputs.items():
+        given = [dim if dim.isidentifier() else "" for dim in output.reader.dims]
+        own = list(grid_of(store.layout.outputs.get(name, {})))
+        if given and own and not (len(given) == len(own) and all(map(str.endswith, own, given))):
+            warnings.warn(
+                f"outputs.{name}.dim is not used: the store has this output along "
+                f"{', '.join(own)}. Give one name for each dimension. The first runs fix the "
+                "names, so others need a new store, which can reuse these runs.",
+                GosaWarning,
+                stacklevel=4,
+            )
 
 
 def _changed_model(store: Store, study: Study) -> str:

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from gosa_dist._campaign.changes import reconcile, with_stored_outputs
+from gosa_dist._campaign.changes import reconcile, warn_of_dims, with_stored_outputs
 from gosa_dist._campaign.growth import extended, grow
 from gosa_dist._campaign.placing import make_runs
 from gosa_dist._campaign.precision import Precision, check_design
@@ -135,6 +135,7 @@ def run(
             while precision and (design := precision.next_design(store, display.tell)):
                 writer.publish(grow(store.record, design))
                 make_runs(session, writer, display.tell, goals)
+        warn_of_dims(store, study)
 
 
 @contextmanager

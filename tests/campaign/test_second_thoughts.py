@@ -131,6 +131,36 @@ def test_a_mistyped_file_costs_no_run(project):
     np.testing.assert_allclose(runs.w, a - b)
 
 
+def test_a_corrected_order_of_dimensions_costs_no_run(project):
+    grid = xr.Dataset({"h": (("y", "x"), [[1.0, 2], [3, 4]])}, {"y": [5.0, 6], "x": [7.0, 8]})
+    grid.to_netcdf(project.folder / "grid.nc", engine="scipy")
+    project.solver.write_text(f"{SOLVER}cp '{project.folder}/grid.nc' out.nc\n")
+    field = "[outputs.h]\nfile = 'out.nc'\nvariable = 'h'\ndim = {}\n"
+    with pytest.raises(GosaError, match=r'(?s)mislabel.*\["y", "x"\]'):
+        project.run(field.format(["x", "y"]), n1=2)
+    assert project.run(field.format(["y", "x"]), n1=2).done == project.calls == 2
+    assert project.runs()[0].h.sel(run=0, y=5, x=8) == 2
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_a_data_arrays_dimensions_are_not_swapped(tmp_path, vectorized):
+    def heat(a):
+        cells = np.ones((*np.shape(a)[:1], 3, 3))
+        return xr.DataArray(cells, dims=("run", "x", "y")[-cells.ndim :])
+
+    parts = {"inputs": {"a": UNIT}, "design": {"n1": 2}, "outputs": {"h": {"dim": ["y", "x"]}}}
+    model = gd.PythonModel(heat, vectorized=vectorized)
+    with pytest.raises(GosaError, match="dim would mislabel"):
+        Campaign.create(tmp_path / "s.zarr", model=model, **parts).run("serial")
+
+
+@pytest.mark.parametrize("dim", ["['y', 'x']", "'depth'"])
+def test_a_dim_that_the_store_does_not_take_gets_a_warning(project, dim):
+    project.run(H, n1=2)
+    with pytest.warns(gd.GosaWarning, match="outputs.h.dim is not used.* along time"):
+        project.run(H.replace("'time'", dim), n1=2)
+
+
 def test_a_reading_that_spoils_most_runs_is_refused(project):
     project.run(Y)
     with pytest.raises(InputError, match="(?s)all of the runs would fail.*output y is missing"):

@@ -55,6 +55,22 @@ def test_a_netcdf_variable_comes_with_its_coordinates(engine):
 
 
 @pytest.mark.parametrize("engine", ENGINES)
+def test_a_dimension_never_gets_the_name_of_another(engine):
+    write_cube(engine)
+    last = {"select": {"time": -1}}
+    for keys in (
+        {"dim": ["x", "y"], **last},
+        {"dim": ["X", "Y"], "at": 0},
+        {"axis": ["x", "y"], **last},
+        {"dim": "time", "select": {"time": 0, "y": 0}},
+    ):
+        with pytest.raises(Fault, match="would mislabel"):
+            read("out.nc", variable="T", **keys)
+    for dim in (["y", "x"], ["north", "east"]):
+        assert read("out.nc", variable="T", dim=dim, **last)[0] == CUBE[1].tolist()
+
+
+@pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize("seed", range(8))
 def test_packing_and_fill_values_agree_with_xarray(engine, seed):
     rng = np.random.default_rng(seed)

@@ -21,7 +21,11 @@ class Differences:
         there = set(layout.outputs if layout.settled else ()) - set(self.cut_short or ())
         self.added = [name for name in new if name not in old]
         self.gone = [name for name in old if name not in new and _can_go(old[name])]
-        self.altered = [k for k in new if k in old and _meaning(old[k]) != _meaning(new[k])]
+        # A wrong `dim` may be why no run has given an output yet.
+        renamed = {k for k in new.keys() & old.keys() - there if _is_renamed(old[k], new[k])}
+        self.altered = [
+            k for k in new if k in old and (k in renamed or _meaning(old[k]) != _meaning(new[k]))
+        ]
         self.accepted = [name for name in self.altered if name in accepted]
         self.moved = [k for k in self.altered if k in there and _is_moved(old[k], new[k])]
         """Those that may be the same quantity, in another place of a run's files."""
@@ -62,6 +66,10 @@ class Differences:
 
 def _meaning(output: Output) -> object:
     return output.reader.given(), output.reduce, output.of, words(output.formula or "")
+
+
+def _is_renamed(old: Output, new: Output) -> bool:
+    return new.reader.reads_array and old.dim != new.dim
 
 
 def _is_moved(old: Output, new: Output) -> bool:

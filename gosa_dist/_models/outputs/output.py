@@ -1,6 +1,7 @@
 """One [outputs.NAME] table: the output's goals, and where its value comes from."""
 
 import math
+from dataclasses import replace
 from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -8,6 +9,7 @@ from pydantic import Field, field_validator, model_validator
 from gosa_dist._errors import suggest
 from gosa_dist._models.outputs.reading import ReadingKeys
 from gosa_dist._models.outputs.reductions import REDUCTIONS
+from gosa_dist._models.runner.readers.reader import Reader
 from gosa_dist._schema import Caption
 
 FREE_KEYS = ("goals", "label", "unit")
@@ -68,6 +70,11 @@ class Output(ReadingKeys):
         if self.of and not self.reduce:
             raise ValueError('of needs reduce, such as reduce = "max"')
         return self
+
+    @property
+    def reader(self) -> Reader:
+        dims = (self.dim,) if isinstance(self.dim, str) else self.dim or ()
+        return replace(super().reader, dims=() if self.reduce else dims)
 
     @property
     def is_derived(self) -> bool:

@@ -12,7 +12,7 @@ from typing import Any
 from gosa_dist._errors import suggest
 from gosa_dist._models.runner.job import Fault, Values
 from gosa_dist._models.runner.readers.numbers import finite, not_finite
-from gosa_dist._models.runner.readers.reader import MAX_VALUES, Reader
+from gosa_dist._models.runner.readers.reader import MAX_VALUES, Reader, check_order
 
 
 class _Grid(array):  # type: ignore[type-arg]
@@ -35,6 +35,7 @@ class Returned:
             return {self.only: float(result)}, {}, b""
         named, given_axes = self._by_name(result)
         values = {name: _single(value, name) for name, value in named.items()}
+        self._check_dims(named, 0)
         axes = {name: _coordinates(value) for name, value in named.items()}
         for name, axis in given_axes.items():
             axis = _series(_single(axis, self.axes[name]), name)
@@ -48,6 +49,7 @@ class Returned:
         import numpy as np
 
         named, given_axes = self._by_name(result)
+        self._check_dims(named, 1)
         values, axes, faults = {}, {}, {}
         good = np.ones(n, bool)
         for name, value in named.items():
@@ -67,6 +69,13 @@ class Returned:
             if found[0][1] is not None:
                 axes[name] = found[0][1]
         return values, axes, faults
+
+    def _check_dims(self, named: dict[str, Any], first: int) -> None:
+        """Compare `dim` with the dimensions of each DataArray, from its `first` on."""
+        for name, reader in self.readers.items():
+            if len(reader.dims) > 1 and hasattr(value := named[name], "coords"):
+                own = [str(dim) for dim in value.dims[first:] if value.sizes[dim] > 1]
+                check_order("dim", reader.dims, own, [*map(str, value.dims)], name)
 
     def _rows(self, numbers: Any, n: int, name: str) -> Any:
         if not numbers.ndim or len(numbers) != n or not 0 < numbers.size <= n * MAX_VALUES:

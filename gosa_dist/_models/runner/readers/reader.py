@@ -6,7 +6,7 @@ import json
 import os
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from importlib.util import find_spec
 from itertools import count, islice
 from typing import Any, TextIO
@@ -47,6 +47,8 @@ class Reader:
     matrix: bool = False
     select: dict[str, int] | None = None
     missing: float | str | None = None
+    dims: tuple[str, ...] = field(default=(), compare=False)
+    """What the study calls the dimensions. It is only checked, and decides no value."""
 
     @property
     def reads(self) -> bool:
@@ -69,7 +71,8 @@ class Reader:
 
     def given(self) -> dict[str, Any]:
         """Return the keys that are set. They are part of the model's fingerprint."""
-        values = ((key.name, getattr(self, key.name), key.default) for key in fields(self))
+        deciding = (key for key in fields(self) if key.compare)
+        values = ((key.name, getattr(self, key.name), key.default) for key in deciding)
         return {key: value for key, value, default in values if value not in (default, "", {})}
 
     def check(self, name: str) -> None:
@@ -167,7 +170,9 @@ class Reader:
         from gosa_dist._models.runner.readers.arrays.cells import Request, read_array
 
         _check_written(self.source, name)
-        request = Request(name, self.variable, self._axes, self.select or {}, self.at, self.missing)
+        request = Request(
+            name, self.variable, self._axes, self.select or {}, self.at, self.missing, self.dims
+        )
         return read_array(self.source, request)
 
     def _from_json(self, stream: TextIO, key: str, name: str) -> tuple[Any, Any]:
@@ -203,6 +208,21 @@ def open_text(path: str, name: str) -> TextIO:
     file = open(path, "rb")  # noqa: SIM115
     wide = file.peek(2)[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
     return io.TextIOWrapper(file, "utf-16" if wide else "utf-8-sig", errors="replace")
+
+
+def check_order(
+    key: str, given: Sequence[str], own: Sequence[str], every: Sequence[str], name: str
+) -> None:
+    """Refuse to give a dimension the name of another. Those `own` are left of `every` one."""
+    known = {dim.casefold() for dim in every}
+    if len(given) == len(own) and any(
+        new.casefold() in known - {old.casefold()} for new, old in zip(given, own, strict=True)
+    ):
+        raise Fault(
+            f"{key} would mislabel the dimensions of output {name}",
+            f"Those of its values are {json.dumps([*own], ensure_ascii=False)}, in this order. "
+            f"Set {key} to that.",
+        )
 
 
 def _check_written(path: str, name: str) -> None:

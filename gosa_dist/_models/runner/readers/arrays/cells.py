@@ -14,6 +14,7 @@ from gosa_dist._models.runner.job import Fault
 from gosa_dist._models.runner.readers.arrays.conventions import Floats, as_axis, decoded
 from gosa_dist._models.runner.readers.arrays.files import File, Variable, opened
 from gosa_dist._models.runner.readers.numbers import MAX_VALUES, interpolate, not_finite
+from gosa_dist._models.runner.readers.reader import check_order
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Request:
     select: Mapping[str, int]
     at: Sequence[float] | None
     missing: float | str | None
+    dims: Sequence[str]
 
 
 def read_array(path: str, request: Request) -> tuple[Any, Any]:
@@ -132,12 +134,15 @@ def _read(file: File, path: str, request: Request) -> tuple[Floats, list[Any]]:
         sources = dict(
             zip(left if len(request.axes) == len(left) else kept, request.axes, strict=True)
         )
+        check_order("axis", request.axes, [variable.dims[k] for k in sources], variable.dims, name)
         group = posixpath.dirname(request.variable or "")
         for k, axis in sources.items():
             if group and file.get(beside := posixpath.join(group, axis)):
                 sources[k] = beside
     else:
         sources = variable.coordinates
+    stored = kept[len(request.at or ()) == 1 :]
+    check_order("dim", request.dims, [variable.dims[k] for k in stored], variable.dims, name)
     axes = [_axis(file, sources[k], path, request) if k in sources else None for k in kept]
     return values.reshape([shape[k] for k in kept]), axes
 
