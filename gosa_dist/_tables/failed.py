@@ -1,6 +1,7 @@
 """Rows whose run failed: by a column that says so, or by a code in place of an output."""
 
 import re
+import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from gosa_dist._errors import InputError
+from gosa_dist._errors import GosaWarning, InputError, suggest
 from gosa_dist._tables.cells import Floats, folded
 
 Mask = NDArray[np.bool_]
@@ -81,10 +82,18 @@ def flagged(name: str, column: pd.Series, value: str | None) -> Mask:
     """Return the rows that a column flags, which the user has named, perhaps with its `value`."""
     numbers = _numbers(column)
     if value is not None:
+        rows = np.asarray(_words(column) == folded(value))
         with suppress(ValueError):
             if numbers is not None:
-                return np.asarray(numbers == float(_ANSWERS.get(folded(value), value)))
-        return np.asarray(_words(column) == folded(value))
+                rows = numbers == float(_ANSWERS.get(folded(value), value))
+        if not rows.any() and column.nunique(dropna=False) > 1:
+            warnings.warn(
+                f"No row has {name}={value}, so that marks no run as failed. "
+                + suggest(value, map(str, column.dropna().unique()[:100])),
+                GosaWarning,
+                stacklevel=2,
+            )
+        return rows
     if numbers is None:
         words = _words(column)
         rows = np.asarray((words != "") & ~words.str.match(_FINE.pattern))

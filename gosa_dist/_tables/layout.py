@@ -76,9 +76,13 @@ class Header:
     """Whether it names an output that was asked for."""
 
 
+def without_unit(name: str) -> str:
+    return re.sub(r" ?[\[(].*[\])]$", "", name)
+
+
 def matches(name: str, names: list[str]) -> list[int]:
     """Return the columns that a typed name means: as typed, in any case, or without a unit."""
-    for key in (tidy, folded, lambda text: re.sub(r" ?[\[(].*[\])]$", "", folded(text))):
+    for key in (tidy, folded, lambda text: without_unit(folded(text))):
         typed = tidy(name) if key is tidy else folded(name)
         if found := [at for at, other in enumerate(names) if key(other) == typed]:
             return found

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from gosa_dist._errors import InputError, inside, suggest
 from gosa_dist._tables import roles
 from gosa_dist._tables.cells import Cells, Floats
-from gosa_dist._tables.layout import Grid, matches
+from gosa_dist._tables.layout import Grid, matches, without_unit
 from gosa_dist._tables.run_frames import GROUP
 from gosa_dist._tables.sifting import Finding, Rules, Sifted, sift
 from gosa_dist._tables.sources import open_grid
@@ -183,7 +183,8 @@ class Reader:
     def find(self, name: str) -> list[int]:
         if found := matches(name, self.names):
             return found
-        hint = suggest(name, self.names)
+        bare = [without_unit(each) or each for each in self.names]
+        hint = suggest(name, bare if without_unit(name) == name else self.names)
         if not any(self.grid.names):
             hint = f"No header was found in it, so its columns go by their positions. {hint}"
         raise InputError(f"it has no column {name!r}. {hint}")

@@ -132,6 +132,8 @@ def _parquet(data: bytes) -> pd.DataFrame:
 def _netcdf(data: bytes) -> pd.DataFrame:
     require("h5netcdf", "files")
     with xr.open_datatree(io.BytesIO(data), engine="h5netcdf") as tree:
+        if "sample" not in tree.children:
+            raise InputError("it holds no runs that gosa export wrote. Save the runs as CSV.")
         names = ["sample", *(name for name in ("placed", "reused") if name in tree.children)]
         return pd.concat(run_frames({name: tree.children[name].to_dataset() for name in names}))
 

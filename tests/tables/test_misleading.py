@@ -103,6 +103,26 @@ def test_a_column_that_flags_failure_is_no_input(analyze, name):
     assert found == indices and diagnostics["failure_flag"].figures == {"column": name, "rows": 8}
 
 
+@pytest.mark.parametrize("command", [["analyze", "--output", "y"], ["predict", "s.zarr"]])
+def test_results_never_overwrite_their_table(save, monkeypatch, command):
+    path = save(RUNS)
+    monkeypatch.chdir(path.parent)
+    done = CliRunner().invoke(app, [*command, str(path), "--to", path.name])
+    assert done.exit_code == 2 and "overwrite the table" in done.stderr
+    assert path.read_text() == RUNS.to_csv(index=False)
+
+
+def test_a_mistyped_value_of_a_flag_gets_a_warning(analyze):
+    table = RUNS.assign(fin=np.where(BAD, "ko", "bien"))
+    assert "No row has fin=k0, so" in analyze(table, "--failed-column", "fin=k0")[1]
+    assert "No row" not in analyze(table[~BAD], "--failed-column", "fin=ko")[1]
+
+
+def test_a_mistyped_column_is_found_without_its_unit(save):
+    with pytest.raises(gosa.InputError, match="Did you mean 'Stress'"):
+        read_table(save(RUNS.rename(columns={"y": "Stress [MPa]", "c": "steel"})), ["stres"])
+
+
 def test_a_flag_of_any_name_can_be_named(analyze):
     table = RUNS.assign(y=RUNS.y + 50 * BAD, kaputt=BAD * 1, fin=np.where(BAD, "ko", "bien"))
     expected = analyze(table, "--failed-column", "kaputt", "--ignore", "fin")[0]
