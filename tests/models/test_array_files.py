@@ -55,6 +55,13 @@ def test_a_netcdf_variable_comes_with_its_coordinates(engine):
 
 
 @pytest.mark.parametrize("engine", ENGINES)
+def test_a_binary_file_is_not_taken_for_a_table(engine):
+    write_cube(engine)
+    with pytest.raises(Fault, match="is no text"):
+        read("out.nc", column="T")
+
+
+@pytest.mark.parametrize("engine", ENGINES)
 def test_a_dimension_never_gets_the_name_of_another(engine):
     write_cube(engine)
     last = {"select": {"time": -1}}

@@ -404,8 +404,8 @@ class CommandModel(Model):
         for name, output in outputs.items():
             if not (output.reader.reads or (self.settings.dakota and not output.reader.given())):
                 raise InputError(
-                    f"outputs.{name}: say how to read it, with one of regex, json and column, "
-                    "or with file and variable."
+                    f"outputs.{name}: say how to read it, with one of regex, json, column and "
+                    "matrix, or with file and variable."
                 )
             output.reader.check(name)
         for file in self._results(outputs):

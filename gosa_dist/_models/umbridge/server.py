@@ -80,7 +80,8 @@ class Server:
 
     def refusal(self, what: str) -> Fault:
         """Return the fault that stops a campaign, and fails no run."""
-        return Fault(f"The UM-Bridge server at {self.url} {what}.", fatal=True)
+        end = "" if what.endswith((".", "?")) else "."
+        return Fault(f"The UM-Bridge server at {self.url} {what}{end}", fatal=True)
 
     def _look_up(self, name: str | None) -> Served:
         try:
@@ -97,7 +98,7 @@ class Server:
             name = names[0]
         if name is None or name not in names:
             what = f"{len(names)} models" if name is None else f"no model {name!r}"
-            hint = suggest(name or "", names).rstrip(".?") if names else "Start it with one"
+            hint = suggest(name or "", names) if names else "Start it with one"
             raise self.refusal(f"has {what}. Set model.name. {hint}")
         support = self._ask("ModelInfo", {"name": name}).get("support")
         if not (isinstance(support, dict) and support.get("Evaluate")):

@@ -24,6 +24,7 @@ from gosa_dist._models.runner.readers.tables.times import elapsed
 
 MAX_JSON = 100_000_000
 _LONGEST_LINE = 2**22
+_BINARY = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x93NUMPY", b"PK\x03\x04")
 
 
 @dataclass(frozen=True)
@@ -138,6 +139,12 @@ class Reader:
         return (str(self.axis),) if self.axis else ()
 
     def _from_table(self, stream: TextIO, name: str) -> tuple[Any, Any]:
+        if stream.buffer.read(6).startswith(_BINARY):
+            raise Fault(
+                f"{self.source} is no text, so it has no table for output {name}",
+                "NetCDF, HDF5 and .npz are read with variable, and .npy with file alone.",
+            )
+
         def source() -> Iterator[Line]:
             stream.seek(0)
             texts = iter(lambda: stream.readline(_LONGEST_LINE), "")
