@@ -285,7 +285,11 @@ class Campaign:
     def features(
         self, goal: "str | Contrast", output: str | None = None, method: str = "auto"
     ) -> "xr.Dataset":
-        """Return a goal's feature given each input: `conditional(input, at)` at `x(input, at)`."""
+        """Return a goal's feature given each input: `conditional(input, at)` at `x(input, at)`.
+
+        It is fitted at each conditioning point or, without them, to the sample. A feature that is
+        a curve adds the dimension `knot`.
+        """
         from gosa_dist._analysis import features
         from gosa_dist._campaign.reading import read_runs
 

@@ -46,6 +46,7 @@ _STEPS = 5
 _FEWEST_POINTS, _CONDITIONAL_RUNS = 8, 2**20  # of one step
 _PORTRAYED = 12  # goals, over all outputs
 _SLICED = 2  # inputs of a goal
+_SINGLED_OUT = 3  # goals of a vector, each of which may cost a fit
 
 
 def gather(
@@ -133,26 +134,22 @@ def _leading(result: xr.Dataset, goal: str) -> list[int]:
 
 
 def _single_out(output: Output, made: Analysis, method: str) -> None:
-    """Portray the one component of a vector or a field that its leading input moves most."""
-    result, request, _ = made
-    leading = {label: _leading(result, label) for label in output.portraits}
-    goals = [each.contrast for each in request.goals if leading.get(each.contrast.label)]
-    goals = [each for each in goals if isinstance(each, Mean | Quantile | Exceedance)]
-    if not goals:
-        return
-    goal = goals[-1].label
-    shares = read(result, goal, leading_kind(result, goal), components=True).low[leading[goal][0]]
-    y = request.runs.y[:DOTS].compute(scheduler="threads") if len(request.runs.y) else None
-    spread = 1 if y is None or not is_done(y).any() else y[is_done(y)].std(0)
-    c = int(np.nan_to_num(shares.ravel() * spread).argmax())
-    with _quietly():
-        runs = _first_order(request.runs, conditional=method in CONDITIONAL).component(c)
-        _, request, answers = analysis(runs, goals, method, allow_failed=True)
-        part = Output(output.name, component(result, c), columns=output.columns)
-        for each, answer in zip(request.goals, answers, strict=True):
-            label = each.contrast.label
-            part.portraits[label] = portray(request, each, answer, leading[label])
-        output.component = part
+    """For each goal, portray the component that its leading input moves most."""
+    result, runs = made.result, _first_order(made.request.runs, method in CONDITIONAL)
+    (y,) = compute(None, runs.y[:DOTS])
+    spread = y[is_done(y)].std(0) if is_done(y).any() else 1
+    for goal in [each.contrast for each in made.request.goals[:_SINGLED_OUT]]:
+        label, plain = goal.label, isinstance(goal, Mean | Quantile | Exceedance)
+        if not (plain and label in output.portraits and (leader := _leading(result, label)[:1])):
+            continue
+        shares = read(result, label, leading_kind(result, label), components=True).low[leader[0]]
+        c = int(np.nan_to_num(shares.ravel() * spread).argmax())
+        with _quietly():
+            _, request, (answer,) = analysis(runs.component(c), goal, method, allow_failed=True)
+            drawn = {label: portray(request, request.goals[0], answer, leader)}
+            output.components[label] = Output(
+                output.name, component(result, c), columns=output.columns, portraits=drawn
+            )
 
 
 @contextmanager

@@ -42,6 +42,8 @@ def parse_goal(goal: str | Contrast) -> Contrast:
 
 
 def _read(goal: str) -> Contrast:
+    if any(part.partition(":")[0].strip() in _PLAIN | _NUMBERED for part in goal.split(",")[1:]):
+        raise InputError(f"{goal!r:.80} names several goals. Give a list, or repeat --goal.")
     name, colon, argument = (part.strip() for part in goal.partition(":"))
     if name in _PLAIN and not colon:
         return _PLAIN[name]()

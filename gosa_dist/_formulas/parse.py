@@ -181,7 +181,9 @@ class _Parser:
         self.expect(")")
         if count != (operation.count or max(count, 2)):
             wanted = f"{operation.count or '2 or more'} argument{'s' * (operation.count != 1)}"
-            raise InputError(f"in the formula, {token.text} takes {wanted}, not {count}.")
+            fix = f' For the {token.text} of a series, use of and reduce = "{token.text}".'
+            fix *= count == 1 and token.text in ("min", "max")
+            raise InputError(f"in the formula, {token.text} takes {wanted}, not {count}.{fix}")
         self.steps.append(replace(operation, count=count))
 
     def name(self, name: str, above: int) -> None:

@@ -47,7 +47,7 @@ def answers(output: Output) -> list[Answer]:
         Answer(
             each,
             value(result, each.goal, output.portraits.get(each.goal)),
-            _worth(output.component or output, each.goal),
+            _worth(output.components.get(each.goal, output), each.goal),
             each.goal == output.added,
         )
         for each in sorted(findings(result), key=lambda each: bool(mean_among([each.goal])))

@@ -25,8 +25,8 @@ class Output:
     """The two inputs that depend most on each other, if any do."""
     portraits: dict[str, Portrait] = field(default_factory=dict)
     """By goal."""
-    component: "Output | None" = None
-    """Of a vector or a field: the component at which knowing its leading input is worth most."""
+    components: dict[str, "Output"] = field(default_factory=dict)
+    """Of a vector or a field, by goal: where knowing the leading input is worth most."""
     sweep: xr.Dataset | None = None
     """The mean, and quantiles from low to high."""
     steps: list[xr.Dataset] = field(default_factory=list)

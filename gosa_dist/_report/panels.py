@@ -55,7 +55,7 @@ def panels(output: Output, result: xr.Dataset, goal: str) -> Iterator[Panel]:
                 title, "Dots mark wide intervals.", partial(draw, str(result.input.values[k]))
             )
     yield from _knowing(output, result, goal, found.names, first=True)
-    if (part := output.component) and part.result is not None:
+    if (part := output.components.get(goal)) and part.result is not None:
         yield from _knowing(part, part.result, goal, found.names, first=False)
     pair = partial(portraits.pair, result, goal, portrait)
     if portrait.tail and len(found.names) > 1:
@@ -70,8 +70,8 @@ def panels(output: Output, result: xr.Dataset, goal: str) -> Iterator[Panel]:
 def _knowing(
     output: Output, result: xr.Dataset, goal: str, names: Sequence[str], first: bool
 ) -> Iterator[Panel]:
-    portrait, place = output.portraits.get(goal), place_of(result)
-    for n, (k, slices) in enumerate(portrait.slices.items() if portrait else ()):
+    portrait, place = output.portraits[goal], place_of(result)
+    for n, (k, slices) in enumerate(portrait.slices.items()):
         caption = f"At {place}. " * bool(place) + "Dashed: nothing known."
         caption += " ▽: an upper bound." * bool(np.isnan(slices.value[0]).any())
         draw = partial(portraits.knowing, result, goal, portrait, k, output.columns[k])

@@ -2,7 +2,7 @@
 
 import math
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -107,17 +107,11 @@ class Snapshot:
 
     def failed_runs(self) -> Ints:
         """Return the sorted numbers of the runs that stand as failed."""
-        return np.sort(np.concatenate([np.empty(0, np.int64), *self._failed_by_tile()]))
+        return self._runs_with([FAILED], MADE)
 
     def ended_runs(self) -> Ints:
         """Return the sorted numbers of the runs that are not pending, the reused ones too."""
-        found = [
-            runs_where(group, tile, self._codes(group, tile) != PENDING)
-            for name, group in self.layout.groups.items()
-            for tile, count in self.counts[name].items()
-            if count[PENDING] < count.sum()
-        ]
-        return np.sort(np.concatenate([np.empty(0, np.int64), *found]))
+        return self._runs_with([DONE, FAILED], self.layout.groups)
 
     def status_of(self, runs: Ints) -> Codes:
         codes = np.zeros(len(runs), np.int8)
@@ -150,12 +144,14 @@ class Snapshot:
     def inputs(self, group: str = SAMPLE) -> View:
         return self.view(group, self.layout.stored_inputs[group])
 
-    def _failed_by_tile(self) -> Iterator[Ints]:
-        for name in MADE:
-            group = self.layout.groups[name]
-            for tile, count in self.counts[name].items():
-                if count[FAILED]:
-                    yield runs_where(group, tile, self._codes(group, tile) == FAILED)
+    def _runs_with(self, codes: list[int], groups: Iterable[str]) -> Ints:
+        found = [
+            runs_where(group, tile, np.isin(self._codes(group, tile), codes))
+            for group in map(self.layout.groups.__getitem__, groups)
+            for tile, count in self.counts[group.name].items()
+            if count[codes].any()
+        ]
+        return np.sort(np.concatenate([np.empty(0, np.int64), *found]))
 
     def _codes(self, group: Group, tile: Index) -> Codes:
         return read_status(group, tile, self._stored[group.name].get(tile))

@@ -30,6 +30,8 @@ def few_runs(
     what = {"n1": "runs of the sample", "n2": "inner runs"}.get(key, "runs of a subset")
     more = f"make {needed:,} such runs or more"
     more += f": `gosa extend STORE --{key} {needed}`" if key in ("n1", "n2") else f" ({key})"
+    if key == "n1" and in_tail < runs / 100:
+        more += ". A quantile or probability in the study's goals takes far fewer `placed` runs"
     return (
         f"Too few runs for this goal{where(count, components)}: it rests on about {in_tail:.2g} "
         f"of the {runs:,} {what}, so trust neither the indices nor their intervals. Choose a "
