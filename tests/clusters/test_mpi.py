@@ -106,3 +106,18 @@ def test_a_job_that_loses_a_node_is_replaced(slurm, tmp_path, per_run):
     keys = {"kind": "slurm", "host": "127.0.0.1", "job_per_run": per_run, "max_jobs": 1}
     campaign.run(keys, progress=False)
     assert list(campaign.runs().y) == [2, 1]
+
+
+def test_ranks_that_exit_well_when_slurm_signals_them_give_no_result(slurm, tmp_path):
+    script = (
+        "trap 'exit 0' TERM; echo 1; test {{ run }} = 1 || test -e cut || "
+        "{ touch cut; sleep 300 & scancel --signal=TERM $SLURM_JOB_ID; wait; }; echo 2 # {{ a }}"
+    )
+    outputs = {"y": {"regex": r"(\d+)", "match": "last"}}
+    model = gosa.CommandModel(["srun", "sh", "-c", script], outputs=outputs, restart=True)
+    inputs = {"a": {"dist": "uniform", "low": 0, "high": 1}}
+    campaign = gosa.Campaign.create(
+        tmp_path / "a.zarr", inputs=inputs, model=model, design={"n1": 2}
+    )
+    campaign.run({"kind": "slurm", "job_per_run": True}, progress=False)
+    assert list(campaign.runs().y) == [2, 2]

@@ -308,6 +308,13 @@ class _Attempt:
             if self.checkpoint or not self.failed_at_once:
                 fault.node_lost = mpi.lost_a_node(self.slot.env, self.workspace.logs, logged)
             raise fault
+        if mpi.was_cancelled(self.slot.env, self.workspace.logs, logged):
+            raise Fault(
+                f"Slurm cancelled a job step of {step.title}",
+                "Its results may be unfinished. If the model ends an srun on purpose, send that "
+                "srun's error output to a file.",
+                outside=True,
+            )
 
     def _spawn(self, step: Step, line: Line) -> int:
         job, programs = self.job, self.slot.programs

@@ -11,7 +11,7 @@ LAUNCHER = "GOSA_MPIRUN"
 
 # What Open MPI and srun say. They exit as they do for any error, and minutes before the batch
 # system misses the node.
-_NODE_LOST = re.compile(
+_NODE_LOST = (
     r"has lost communication with a remote daemon|srun: error: Node failure on|DUE TO NODE FAILURE"
 )
 _OPEN_MPI = {
@@ -37,8 +37,21 @@ def launcher(ranks: int, env: Mapping[str, str]) -> list[str]:
 
 def lost_a_node(env: Mapping[str, str], logs: tuple[str, str], starts: tuple[int, int]) -> bool:
     """Say whether a step of a job on several nodes, logged from `starts` on, lost one of them."""
+    return bool(env.get(SCRATCH)) and _logged(_NODE_LOST, logs, starts)
+
+
+def was_cancelled(env: Mapping[str, str], logs: tuple[str, str], starts: tuple[int, int]) -> bool:
+    """Say whether Slurm has signalled what srun started, as it does ahead of a preemption.
+
+    The job's own process gets no signal then, and srun exits with 0 if the ranks do.
+    """
+    job = env.get("SLURM_JOB_ID", "")
+    return job.isdecimal() and _logged(rf"\*\*\* STEP {job}\.\d+ .*CANCELLED AT", logs, starts)
+
+
+def _logged(pattern: str, logs: tuple[str, str], starts: tuple[int, int]) -> bool:
     ends = (tail(log, 2**16, start) for log, start in zip(logs, starts, strict=True))
-    return bool(env.get(SCRATCH)) and any(map(_NODE_LOST.search, ends))
+    return any(re.search(pattern, end) for end in ends)
 
 
 def defaults(ranks: int, env: Mapping[str, str], private: str) -> dict[str, str]:
