@@ -112,9 +112,13 @@ class Setbacks:
                 "[model] to a folder that all workers share and that outlasts their jobs."
             )
             return [Failure(first.runs, "The run's checkpoints are lost with its worker", detail)]
-        if ticket.cuts >= self._restarts:
+        if max(ticket.cuts, reply.starts - 1) >= self._restarts:  # those of earlier drivers too
             reason = f"the run has not ended after {self._restarts} restarts"
-            return [Failure(first.runs, reason, "Raise the walltime or max_restarts, and retry.")]
+            detail = (
+                "See that it goes on from its checkpoint. Raise the walltime or max_restarts. "
+                "A retry goes on in its folder."
+            )
+            return [Failure(first.runs, reason, detail)]
         # A worker near its end might not reach the next checkpoint.
         self._queue(Ticket(first, cuts=ticket.cuts + 1, need=reply.lifetime / 2))
         return []

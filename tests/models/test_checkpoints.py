@@ -11,11 +11,14 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from gosa_dist import CommandModel
+from gosa_dist._engine.setbacks import Setbacks
+from gosa_dist._engine.tickets import Reply, Ticket
 from gosa_dist._models import Slot
+from gosa_dist._models.execution.starts import starts
 from gosa_dist._models.execution.work import NodeLost
 from gosa_dist._models.runner import checkpoints
 from gosa_dist._models.runner.job import Fault
-from tests.models.helpers import alive, numbers_in, pack, run_on, script
+from tests.models.helpers import alive, batch_of, numbers_in, pack, run_on, script
 from tests.models.test_faults import HOLDER
 from tests.support import ROOT, wait_for
 
@@ -99,10 +102,16 @@ def test_a_run_without_progress_fails_and_keeps_its_folder(rig):
     assert len(list(rig.running.glob("run-0-*/run-0/state"))) == 1
 
 
-def test_a_run_that_only_seems_to_make_progress_fails_too(rig):
-    packed = rig.pack(f"echo $$ >> solver.log; {HANG}", max_restarts=2)
-    assert not any(rig.cut(packed).failures for _ in range(3))
-    assert rig.cut(packed).reasons == {0: "the run has not ended after 2 restarts"}
+def test_a_run_that_only_seems_to_make_progress_fails_too_and_each_retry_goes_on(rig):
+    packed, batch = rig.pack(f"echo $$ >> solver.log; {HANG}", max_restarts=2), batch_of([0])
+    given_up = []
+    for _ in range(6):  # each under a new driver
+        assert not rig.cut(packed).failures
+        reply = Reply(0, ending="cut", starts=starts(packed, batch))
+        given_up.append([each.reason for each in Setbacks(False, 2).settle(Ticket(batch), reply)])
+    assert given_up == [[], [], ["the run has not ended after 2 restarts"]] * 2
+    (log,) = rig.running.glob("run-0-*/run-0/solver.log")
+    assert len(log.read_text().split()) == 6
 
 
 def test_a_timeout_counts_every_start(rig):

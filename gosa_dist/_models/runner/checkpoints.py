@@ -92,26 +92,23 @@ class Checkpoint:
             raise
 
     def start(self, most: int) -> None:
-        """Count a start in the written folder, or raise if the run has had enough."""
+        """Count a start in the written folder, or raise if the run makes no progress.
+
+        The driver gives a run up after `most` restarts, so a further start is a retry's first.
+        """
         progress, folder = self.progress, self.workspace.folder(self._run)
         state = _state(folder, progress.step)
         progress.idle = progress.idle + 1 if state in progress.states else 0
-        progress.starts += 1
+        progress.starts = progress.starts + 1 if progress.starts <= most else 1
         progress.states.append(state)
-        reason = ""
         if progress.idle >= IDLE_STARTS:
-            reason = "the run makes no progress between restarts"
-            detail = (
-                f"It was cut {IDLE_STARTS} times in a row with no file changed. Have the simulator "
-                "write checkpoints more often, or raise the walltime."
-            )
-        elif progress.starts > most + 1:
-            reason = f"the run has not ended after {most} restarts"
-            detail = "See that it goes on from its checkpoint. Raise the walltime or max_restarts."
-        if reason:
             progress.starts, progress.idle, progress.states = 0, 0, []
             self.save()
-            raise Fault(reason, f"{detail} A retry goes on in {folder}")
+            raise Fault(
+                "the run makes no progress between restarts",
+                f"It was cut {IDLE_STARTS} times in a row with no file changed. Have the simulator "
+                f"write checkpoints more often, or raise the walltime. A retry goes on in {folder}",
+            )
         for log, start in zip(self.workspace.logs, progress.offsets, strict=True):
             if progress.begun:
                 _drop_unended_line(log, start)
