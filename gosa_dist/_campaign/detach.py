@@ -7,7 +7,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -62,10 +62,11 @@ def detach(path: Path, store: str | None, as_job: bool, options: Mapping[str, An
             arguments.append(f"--{name.replace('_', '-')}" + f"={value}" * (value is not True))
     log = found.work_folder / "driver.log"
     log.parent.mkdir(parents=True, exist_ok=True)
-    left = _queue(cluster, arguments, found, log) if as_job else _spawn(arguments, found, log)
-    if left.stop and isinstance(cluster, Batch) and cluster.job_per_run:  # they outlive a signal
-        return replace(left, stop=shlex.join(["gosa", "cancel", found.url]))
-    return left
+    return _queue(cluster, arguments, found, log) if as_job else _spawn(arguments, found, log)
+
+
+def _cancel(store: Store) -> str:
+    return shlex.join(["gosa", "cancel", store.url])
 
 
 def _check_free(store: Store) -> None:
@@ -88,7 +89,8 @@ def _queue(cluster: Cluster, arguments: list[str], store: Store, log: Path) -> D
         ) from None
     system = cluster.system
     note_driver_job(log.parent, cluster.kind, system, job)
-    return Detached(store.url, log, f"{system.title} job {job}", f"{system.programs[2]} {job}")
+    stop = _cancel(store) if cluster.job_per_run else f"{system.programs[2]} {job}"
+    return Detached(store.url, log, f"{system.title} job {job}", stop)
 
 
 def _spawn(arguments: list[str], store: Store, log: Path) -> Detached:
@@ -111,7 +113,7 @@ def _spawn(arguments: list[str], store: Store, log: Path) -> Detached:
         error = InputError if code == 2 else GosaError
         raise error(f"The driver stopped at once. Its log, {log}, ends:\n{said}")
     driver = f"process {process.pid} on {socket.gethostname()}"
-    return Detached(store.url, log, driver, f"kill {process.pid}" if code is None else "")
+    return Detached(store.url, log, driver, _cancel(store) if code is None else "")
 
 
 def _wait_for_start(process: subprocess.Popen[bytes], store: Store) -> int | None:

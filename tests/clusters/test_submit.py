@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 
 import psutil
 import pytest
@@ -15,15 +16,18 @@ def test_the_driver_goes_on_alone_and_stops_as_told(tmp_path):
     body = "while run > 3 and not os.path.exists('gate'):\n    time.sleep(0.1)\nreturn a + 2 * b"
     study, store = write_study(tmp_path, body, model='timeout = "1h"'), tmp_path / "study.zarr"
     result = gosa("submit", "study.toml", "--cluster=serial", cwd=tmp_path)
-    driver = psutil.Process(int(re.search(r"Stop: +kill (\d+)", result.stdout)[1]))
+    driver = psutil.Process(int(re.search(r"The driver is process (\d+)", result.stdout)[1]))
     try:
         assert f"Watch:   gosa status {store}" in result.stdout
         assert os.getsid(driver.pid) == driver.pid and driver.terminal() is None
         wait_for(lambda: done(store) == 4 and len(calls(tmp_path)) == 5)
         second = command("submit", study)
         assert second.exit_code == 1 and f"process {driver.pid}" in second.stderr
-    finally:
+        stop = shlex.split(re.search("Stop: +gosa (cancel .+)", result.stdout)[1])
+        assert command(*stop).exit_code == 0
+    except BaseException:
         driver.terminate()
+        raise
     wait_for(lambda: is_gone(driver))
     assert "To go on: gosa resume" in (tmp_path / "study.work/driver.log").read_text()
     (tmp_path / "gate").touch()
