@@ -135,9 +135,12 @@ def test_a_stop_that_asks_for_it_ends_the_jobs(slurm, tmp_path):
     assert_cleared(tmp_path)
 
 
-def test_cancel_reaches_a_driver_that_still_waits_in_the_queue(slurm, tmp_path):
+def test_cancel_reaches_a_driver_that_still_waits_in_the_queue(slurm, tmp_path, monkeypatch):
     study = write_study(tmp_path, more=table(**PER_RUN, directives=["--hold"]))
     assert "Stop:    gosa cancel" in command("submit", study, "--as-job").stdout
+    with monkeypatch.context() as elsewhere:
+        elsewhere.setenv("PATH", str(tmp_path))
+        assert "A driver may still wait in Slurm" in command("cancel", study).stderr
     assert len(slurm.queue()) == 1
     assert command("cancel", study).exit_code == 0 and not slurm.queue()
 
