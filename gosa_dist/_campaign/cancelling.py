@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from gosa_dist._engine.clusters.batch.driver_jobs import cancel_driver_jobs
 from gosa_dist._engine.clusters.batch.submissions import jobs
-from gosa_dist._engine.outstanding import Outstanding
+from gosa_dist._engine.outstanding import Outstanding, clear_checkpoints
 from gosa_dist._engine.stop_request import stop_driver
 from gosa_dist._store.blobs import Blobs
 from gosa_dist._store.store import Store
@@ -16,8 +16,12 @@ def cancel(blobs: Blobs, tell: Callable[[str], None] = lambda text: None) -> Non
     folder = Store.open(blobs).work_folder
     stop_driver(blobs, tell)
     cancel_driver_jobs(folder)
-    if not Outstanding.find(Store.open(blobs)):
-        return
+    if Outstanding.find(Store.open(blobs)):
+        _cancel_jobs(blobs, tell)
+    clear_checkpoints(Store.open(blobs))
+
+
+def _cancel_jobs(blobs: Blobs, tell: Callable[[str], None]) -> None:
     writer = Writer(blobs, tell)
     try:
         if found := Outstanding.find(writer.store):

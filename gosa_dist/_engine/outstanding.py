@@ -5,6 +5,7 @@ The store names their folder, and the model that they run, before the first is s
 
 import json
 import os
+import re
 import secrets
 import time
 import warnings
@@ -25,6 +26,7 @@ from gosa_dist._engine.clusters.batch.submissions import jobs
 from gosa_dist._engine.clusters.batch.systems import SYSTEMS
 from gosa_dist._errors import GosaError, GosaWarning, InputError
 from gosa_dist._models.outputs.output import FREE_KEYS
+from gosa_dist._models.runner.folders import remove
 from gosa_dist._store.arrays import Damaged
 from gosa_dist._store.layout import DONE, FAILED, PENDING
 from gosa_dist._store.numbering import Ints, places
@@ -271,6 +273,21 @@ class Outstanding:
                 f"The folder of this campaign's jobs in {self._system.title} cannot be used: "
                 f"{error}. Go on where it can, or give the jobs up with `gosa cancel`."
             ) from None
+
+
+def clear_checkpoints(store: Store) -> None:
+    """While no run is under way: remove the lasting folders of runs that are done.
+
+    Stores on S3 that have one name share a work folder, so there a folder may be another's.
+    """
+    home = store.work_folder / "running"
+    with suppress(OSError):
+        for path in list(home.iterdir()) if "://" not in store.url else ():
+            run = re.match(r"run-(\d{1,18})-[\da-f]{16}", path.name)
+            if run and _status(store, int(run[1])) == DONE:
+                remove(str(path))
+                path.unlink(missing_ok=True)
+        home.rmdir()
 
 
 def _check_lease(writer: Writer) -> None:

@@ -81,3 +81,19 @@ def test_only_the_holder_of_the_lease_cancels_jobs(site, tmp_path):
     assert not site.listed and not jobs.orders.folder.exists()
     first.lease.release()
     second.lease.release()
+
+
+def test_cancel_keeps_only_the_checkpoints_that_a_resume_or_a_retry_can_use(site, tmp_path):
+    campaign, running = make(tmp_path / "a.zarr", n1=3), tmp_path / "a.work/running"
+    site.bad[2] = Reply(0, {}, "cut", 100, 100)
+    campaign.run(PER_RUN, progress=False)
+    campaign.extend(n1=4)
+    stems = [f"run-{run}-{'0' * 16}" for run in range(4)]
+    for stem in stems:
+        (running / stem / "run").mkdir(parents=True)
+        (running / f"{stem}.lock").touch()
+    campaign.cancel()
+    assert sorted(path.stem for path in running.iterdir()) == sorted(stems[2:] * 2)
+    campaign.run("serial", progress=False, retry_failed=True)
+    campaign.cancel()
+    assert not running.exists()
