@@ -49,6 +49,7 @@ def test_a_driver_that_stops_at_once_shows_why(tmp_path):
     [
         (["--as-job"], {}, "--as-job needs a batch system"),
         ([], {"kind": "slurm", "acount": "p1"}, "Did you mean 'account'"),
+        ([], {"kind": "slurm", "shared_folder": "a\0b"}, "holds a control character"),
         (["--server=http://127.0.0.1:1", "--workers=2"], {}, "--workers does not apply"),
     ],
 )

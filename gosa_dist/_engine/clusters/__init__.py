@@ -43,6 +43,8 @@ def read_cluster(table: Mapping[str, Any], folder: Path | None = None) -> Cluste
             )
     for key in _PATHS:
         if isinstance(table.get(key), str):
+            if "\0" in table[key]:
+                raise InputError(f"cluster.{key}: the path holds a control character. Remove it.")
             table[key] = os.path.abspath(Path(folder or "", os.path.expanduser(table[key])))
     return KINDS[kind].read_in(table, folder)
 

@@ -20,7 +20,7 @@ def note_driver_job(folder: Path, kind: str, system: System, job: str) -> None:
 
 def cancel_driver_jobs(folder: Path) -> None:
     """An id counts only while a driver's job has it, as batch systems use ids again."""
-    with suppress(OSError, KeyError, ValueError):
+    with suppress(OSError, KeyError, TypeError, ValueError):
         for kind, server, job in map(json.loads, (folder / _FILE).read_text().splitlines()):
             system = SYSTEMS[kind].at(server)
             try:
