@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 
+from gosa_dist._engine.checkpoints import clear_checkpoints
 from gosa_dist._engine.clusters.batch.driver_jobs import cancel_driver_jobs
 from gosa_dist._engine.clusters.batch.submissions import jobs
-from gosa_dist._engine.outstanding import Outstanding, clear_checkpoints
+from gosa_dist._engine.outstanding import Outstanding
 from gosa_dist._engine.stop_request import stop_driver
 from gosa_dist._store.blobs import Blobs
 from gosa_dist._store.store import Store

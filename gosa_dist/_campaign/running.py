@@ -15,6 +15,7 @@ from gosa_dist._campaign.records import new_record, stored_design
 from gosa_dist._campaign.restoring import remember, restore_study, stored_cluster
 from gosa_dist._campaign.reuse.gathering import Gathered
 from gosa_dist._campaign.revision.revising import revise
+from gosa_dist._engine.checkpoints import clear_checkpoints
 from gosa_dist._engine.clusters import Cluster, choose_cluster
 from gosa_dist._engine.interrupts import Interrupts
 from gosa_dist._engine.outstanding import Outstanding
@@ -135,6 +136,7 @@ def run(
             while precision and (design := precision.next_design(store, display.tell)):
                 writer.publish(grow(store.record, design))
                 make_runs(session, writer, display.tell, goals)
+        clear_checkpoints(store)
         warn_of_dims(store, study)
 
 

@@ -5,7 +5,6 @@ The store names their folder, and the model that they run, before the first is s
 
 import json
 import os
-import re
 import secrets
 import time
 import warnings
@@ -26,7 +25,6 @@ from gosa_dist._engine.clusters.batch.submissions import jobs
 from gosa_dist._engine.clusters.batch.systems import SYSTEMS
 from gosa_dist._errors import GosaError, GosaWarning, InputError
 from gosa_dist._models.outputs.output import FREE_KEYS
-from gosa_dist._models.runner.folders import remove
 from gosa_dist._store.arrays import Damaged
 from gosa_dist._store.layout import DONE, FAILED, PENDING
 from gosa_dist._store.numbering import Ints, places
@@ -154,7 +152,7 @@ class Outstanding:
         """Return the runs that have a job although they stand as failed."""
         with self._folder():
             runs = np.unique(np.array(list(map(run_of, self.orders.scan())), np.int64))
-        return runs[[_status(self._store, run) == FAILED for run in runs.tolist()]]
+        return runs[[status_of(self._store, run) == FAILED for run in runs.tolist()]]
 
     def leave(self, writer: Writer) -> None:
         """After a driver's last commit: clear up, if no job is left."""
@@ -162,7 +160,7 @@ class Outstanding:
         with self._folder():
             for stem, files in self.orders.scan().items():
                 # A run that failed at the walltime: a retry must not take this result again.
-                failed = "result" in files and _status(self._store, run_of(stem)) == FAILED
+                failed = "result" in files and status_of(self._store, run_of(stem)) == FAILED
                 if failed and not self.orders.result(stem).has_ended:
                     self.orders.remove(stem, logs=True)
             if self.orders.scan():
@@ -198,7 +196,7 @@ class Outstanding:
         ids = {stem: orders.id(stem) for stem, files in found.items() if "id" in files}
         all_known = self._listed is not None and self._listed <= {*ids.values()}
         for stem, files in found.items():
-            status = _status(store, run_of(stem))
+            status = status_of(store, run_of(stem))
             if status == DONE or is_stale or not self._fits(stem, plan, status):
                 over.append(stem)
                 if "result" not in files:
@@ -275,21 +273,6 @@ class Outstanding:
             ) from None
 
 
-def clear_checkpoints(store: Store) -> None:
-    """While no run is under way: remove the lasting folders of runs that are done.
-
-    Stores on S3 that have one name share a work folder, so there a folder may be another's.
-    """
-    home = store.work_folder / "running"
-    with suppress(OSError):
-        for path in list(home.iterdir()) if "://" not in store.url else ():
-            run = re.match(r"run-(\d{1,18})-[\da-f]{16}", path.name)
-            if run and _status(store, int(run[1])) == DONE:
-                remove(str(path))
-                path.unlink(missing_ok=True)
-        home.rmdir()
-
-
 def _check_lease(writer: Writer) -> None:
     """Raise if another driver has the store, and with it the jobs."""
     writer.lease.check()
@@ -313,7 +296,7 @@ def _is_another(url: str, own: str) -> bool:
     return os.path.exists(f"{url}/{KEY}") and not os.path.samefile(url, own)
 
 
-def _status(store: Store, run: int) -> int | None:
+def status_of(store: Store, run: int) -> int | None:
     """Return a run's status, or None if the design has no such run."""
     ((name, _, place),) = places(np.array([run], np.int64))
     array = store.layout.groups[name].status

@@ -8,6 +8,7 @@ from typing import Self
 
 import numpy as np
 
+from gosa_dist._engine.checkpoints import own_folder
 from gosa_dist._engine.clusters import Cluster, Serial
 from gosa_dist._engine.clusters.batch.job_runner import JobRunner
 from gosa_dist._engine.clusters.batch.settings import Batch
@@ -122,7 +123,8 @@ class Session:
 
     def _start(self, listen: Callable[[Reply], None]) -> Runner:
         study, folder = self._study, self._writer.store.work_folder
-        job = (study.columns, study.outputs, str(folder / "failed"))
+        home = own_folder(self._writer.store) if study.model.restarts else folder
+        job = (study.columns, study.outputs, str(home / "failed"))
         if isinstance(self._cluster, Serial):
             slot = Slot.of(study.model, *job)
             return SerialRunner(slot, listen, self._must_stop)
@@ -163,6 +165,7 @@ class Session:
     def _say_goodbye(self, kind: type[BaseException] | None) -> None:
         self._display.close()
         self._tally.note, self._tally.seconds_left = "", None
+        self._tally.held = self._writer.lease.outage is not None
         if kind is None:
             self._display.tell(
                 f"{self._tally}." if self._tally.total else "There is no run to make."

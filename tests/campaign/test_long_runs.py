@@ -1,9 +1,11 @@
 """Runs that are longer than their workers and their drivers, with real kills."""
 
+import os
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import psutil
+import pytest
 from distributed import Client, LocalCluster
 
 import gosa_dist as gosa
@@ -53,7 +55,7 @@ def assert_went_on(folder, starts):
     np.testing.assert_array_equal(runs.y, runs.inputs[:, 0])
     assert [int(line[1]) for line in log(folder)] == list(range(1, starts + 1))
     assert (folder / "meshed").read_text().split().count("0") == 1
-    assert not list((folder / "study.work" / "running").iterdir())
+    assert not (folder / "study.work" / "running").exists()
 
 
 def test_a_run_outlasts_a_lost_worker_and_a_dead_driver(tmp_path):
@@ -105,3 +107,20 @@ def test_the_driver_gives_a_run_up_only_at_the_limit_or_if_its_folder_is_never_f
     limit = (21, "the run has not ended after 20 restarts")
     assert tries(map(cut, range(1, 99))) == tries([Reply(0, ending="lost")] * 99) == limit
     assert tries([cut(1)] * 99) == (3, "The run's checkpoints are lost with its worker")
+
+
+def test_stores_on_s3_with_one_name_keep_their_checkpoints_apart(s3_store, tmp_path):
+    def campaign(url, script):
+        model = gosa.CommandModel(["sh", "-c", script], restart=True)
+        study = {"inputs": {"a": {"dist": "expon"}}, "outputs": {"y": {"regex": "y = (.+)"}}}
+        return gosa.Campaign.create(url, model=model, design={"n1": 1}, **study)
+
+    stop = f"touch half; kill -INT {os.getpid()}; sleep 60"
+    first = campaign(s3_store, f"test -e half && echo y = {{{{ a }}}} || {{ {stop}; }}")
+    with pytest.raises(KeyboardInterrupt):
+        first.run("serial", progress=False)
+    (half,) = tmp_path.rglob("half")
+    other = campaign(s3_store.replace("/study.", "/b/study."), "echo y = {{ a }}")
+    assert other.run("serial", progress=False).done == 1 and half.exists()
+    assert first.run("serial", progress=False).done == 1
+    assert not list(tmp_path.rglob("running"))

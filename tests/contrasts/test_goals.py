@@ -93,5 +93,7 @@ def test_a_repeated_goal_counts_once_unless_it_could_differ():
 def test_goals_joined_by_a_comma_are_told_from_a_decimal_comma():
     with pytest.raises(gosa.InputError, match="several goals. Give a list, or repeat --goal"):
         parse_goal("mean, quantile:0.9")
-    with pytest.raises(gosa.InputError, match='needs a number after a colon, as in "quantile:0.95"'):
+    with pytest.raises(
+        gosa.InputError, match='needs a number after a colon, as in "quantile:0.95"'
+    ):
         parse_goal("quantile:0,9")
