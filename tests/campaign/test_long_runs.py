@@ -113,14 +113,16 @@ def test_stores_on_s3_with_one_name_keep_their_checkpoints_apart(s3_store, tmp_p
     def campaign(url, script):
         model = gosa.CommandModel(["sh", "-c", script], restart=True)
         study = {"inputs": {"a": {"dist": "expon"}}, "outputs": {"y": {"regex": "y = (.+)"}}}
-        return gosa.Campaign.create(url, model=model, design={"n1": 1}, **study)
+        return gosa.Campaign.create(url, model=model, design={"n1": 2}, **study)
 
     stop = f"touch half; kill -INT {os.getpid()}; sleep 60"
-    first = campaign(s3_store, f"test -e half && echo y = {{{{ a }}}} || {{ {stop}; }}")
+    first = campaign(
+        s3_store, f"test -e half -o {{{{ run }}}} = 1 && echo y = {{{{ a }}}} || {{ {stop}; }}"
+    )
     with pytest.raises(KeyboardInterrupt):
         first.run("serial", progress=False)
     (half,) = tmp_path.rglob("half")
     other = campaign(s3_store.replace("/study.", "/b/study."), "echo y = {{ a }}")
-    assert other.run("serial", progress=False).done == 1 and half.exists()
-    assert first.run("serial", progress=False).done == 1
+    assert other.run("serial", progress=False).done == 2 and half.exists()
+    assert first.run("serial", progress=False).done == 2
     assert not list(tmp_path.rglob("running"))
