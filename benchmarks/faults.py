@@ -30,7 +30,7 @@ import math, os, time
 def simulate(a, b, run, seed):
     folder = os.environ.get("FAULTS_FOLDER")
     if folder and os.path.exists(f"{folder}/slow"):
-        time.sleep(0.02)
+        time.sleep(0.05)
     if folder:
         with open(f"{folder}/calls", "a") as log:
             log.write(f"{run} {time.time()} {os.getpid()}\\n")
@@ -48,7 +48,7 @@ n1 = {n1}
 n2 = 8
 points = {points}
 [cluster]
-workers = 2
+workers = 5    # on two Dask workers
 """
 
 
