@@ -29,6 +29,8 @@ class _Forker:
         # Only the runner's own modules are known to be safe to load before a fork.
         module = type(job).__module__
         loaded = [module] if module.startswith(f"{forker.__package__}.") else []
+        # So is what reads a pickled function, which takes most of a slot's start.
+        loaded += ["cloudpickle"] * isinstance(getattr(job, "function", None), bytes)
         with other:
             arguments = [str(other.fileno()), str(os.getpid()), *loaded]
             self.process = subprocess.Popen(
