@@ -46,7 +46,6 @@ def rows(text):
     return {name: [float(one), float(other)] for name, one, other in reversed(found)}
 
 
-@pytest.mark.slow
 def test_the_readme_runs(tmp_path):
     printed = follow("README.md", tmp_path)
     assert (tmp_path / "study-report.html").exists()

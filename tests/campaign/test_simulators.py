@@ -47,7 +47,6 @@ def test_stored_peaks_are_the_circuits_closed_form(tmp_path):
         assert runs.vpeak.values == pytest.approx(overshoot(runs.inputs), abs=1e-5)
 
 
-@pytest.mark.slow
 def test_an_interrupted_circuit_study_calls_ngspice_only_for_what_is_missing(tmp_path):
     need("ngspice")
     (tmp_path / "calls").touch()

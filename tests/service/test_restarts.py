@@ -19,7 +19,6 @@ exec ngspice -b rlc.cir
 """
 
 
-@pytest.mark.slow
 def test_the_ngspice_study_survives_kill_9_and_gives_the_indices_of_a_local_run(tmp_path, capsys):
     need("ngspice")
     folder = shutil.copytree(

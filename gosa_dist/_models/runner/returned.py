@@ -11,8 +11,9 @@ from typing import Any
 
 from gosa_dist._errors import suggest
 from gosa_dist._models.runner.job import Fault, Values
+from gosa_dist._models.runner.readers.dimensions import check_order
 from gosa_dist._models.runner.readers.numbers import finite, not_finite
-from gosa_dist._models.runner.readers.reader import MAX_VALUES, Reader, check_order
+from gosa_dist._models.runner.readers.reader import MAX_VALUES, Reader
 
 
 class _Grid(array):  # type: ignore[type-arg]

@@ -13,8 +13,8 @@ from gosa_dist._errors import suggest
 from gosa_dist._models.runner.job import Fault
 from gosa_dist._models.runner.readers.arrays.conventions import Floats, as_axis, decoded
 from gosa_dist._models.runner.readers.arrays.files import File, Variable, opened
+from gosa_dist._models.runner.readers.dimensions import check_order
 from gosa_dist._models.runner.readers.numbers import MAX_VALUES, interpolate, not_finite
-from gosa_dist._models.runner.readers.reader import check_order
 
 
 @dataclass(frozen=True)
