@@ -19,6 +19,7 @@ from gosa_dist._models.batch import Batch
 
 _PATIENCE = 10.0  # seconds to wait for a cluster's answer while stopping
 _AT_ONCE = 250  # batches in one graph
+_GRAPH_BYTES = 2**22  # from which it is sent. Dask warns of 10 MB, and a batch has up to 5.
 
 
 class DaskRunner:
@@ -48,7 +49,8 @@ class DaskRunner:
     def submit(self, number: int, batch: Batch, need: float) -> None:
         lane = self._lanes.pop() if self._lanes else number
         self._unsent.append((self._name, lane, number, pickle.dumps((batch, need))))
-        if len(self._unsent) == _AT_ONCE:
+        size = sum(len(payload) for *_, payload in self._unsent)
+        if len(self._unsent) == _AT_ONCE or size > _GRAPH_BYTES:
             self.dispatch()
 
     def dispatch(self) -> None:

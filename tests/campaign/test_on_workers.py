@@ -68,3 +68,12 @@ def test_a_script_needs_no_main_guard(tmp_path):
     assert done.stdout == b"once\nFalse 16\n", done.stderr
     assert done.stderr.decode().splitlines()[-1] == "16 of 16 runs done, 0 failed."
     assert sorted(path.name for path in tmp_path.iterdir()) == ["s.zarr", "script.py"]
+
+
+def test_large_batches_make_no_graph_that_dask_warns_of(tmp_path, recwarn):
+    inputs = {f"x{k}": {"dist": "uniform", "low": 0, "high": 1} for k in range(8)}
+    model = gosa.PythonModel(lambda x: x[:, 0], vectorized=True)
+    design = {"n1": 2**20, "sampler": "random"}
+    campaign = gosa.Campaign.create(tmp_path / "s.zarr", inputs=inputs, model=model, design=design)
+    assert campaign.run(workers=2, progress=False).done == 2**20
+    assert not [each for each in recwarn if each.category is UserWarning]
