@@ -1,11 +1,11 @@
 """Where the runs of a store keep their checkpoints, and clearing those that are spent."""
 
-import hashlib
 import re
 from contextlib import suppress
 from pathlib import Path
 
 from gosa_dist._engine.outstanding import status_of
+from gosa_dist._models.local import digest
 from gosa_dist._models.runner.folders import remove
 from gosa_dist._store.layout import DONE
 from gosa_dist._store.store import Store
@@ -15,7 +15,7 @@ def own_folder(store: Store) -> Path:
     """Return a work folder that no other store has. Those on S3 may share a name."""
     if "://" not in store.url:
         return store.work_folder
-    return store.work_folder / hashlib.sha256(store.url.encode()).hexdigest()[:8]
+    return store.work_folder / digest(store.url.encode())[:8]
 
 
 def clear_checkpoints(store: Store) -> None:

@@ -12,7 +12,7 @@ from gosa_dist._analysis.portrait import Portrait
 from gosa_dist._columns import Column
 from gosa_dist._report.answer import word
 from gosa_dist._report.axes import BLUE, FAINT, GREY, ORANGE, labels, legend, literal, prepare
-from gosa_dist._report.captions import bracketed, output_caption, output_of, place_of
+from gosa_dist._report.captions import bracketed, output_caption
 from gosa_dist._report.doubts import in_doubt
 from gosa_dist._report.findings import percent
 from gosa_dist._report.goals import PROBABILITIES, level, split
@@ -204,9 +204,8 @@ def pair(
         legend(ax, handles, ["within", "beyond", "most likely"])
     else:
         dots = prepare(ax).scatter(x[0], x[1], 10, y, cmap="cividis", **_DOT)
-        ax.figure.colorbar(dots, ax=ax, label=_output(result, upright=True)).outline.set_visible(
-            False
-        )
+        label = _output(result, upright=True)
+        ax.figure.colorbar(dots, ax=ax, label=label).outline.set_visible(False)
     for axis, k in zip((ax.xaxis, ax.yaxis), inputs, strict=True):
         _input_axis(axis, columns[k])
     return ax
@@ -273,9 +272,9 @@ def _line(ax: Axes, at: float, name: str) -> None:
 
 
 def _output(result: xr.Dataset, upright: bool = False) -> str:
-    name, place = output_of(result), place_of(result)  # the place is in the caption
-    name = name.removesuffix(f" at {place}") if place else name
-    return _axis_label(bracketed(name, output_caption(result).unit), upright)
+    """Name the output without its component, which the caption gives."""
+    _, label, unit = output_caption(result)
+    return _axis_label(bracketed(label or result.attrs["output"], unit), upright)
 
 
 def _axis_label(text: str, upright: bool) -> str:

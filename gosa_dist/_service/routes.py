@@ -3,6 +3,7 @@
 import asyncio
 import json
 from collections.abc import Coroutine
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -148,14 +149,9 @@ async def predict(request: Request, id: str, points: schemas.Predict) -> Respons
 async def findings(request: Request, id: str) -> Response:
     """Give the report's answers as plain text, for each output and each of the study's goals."""
     service = _service(request)
-    folder = service.root.get(id)
-
-    async def make() -> Any:
-        found, _ = await _while_wanted(request, service.heavy.call("findings", store=folder.store))
-        service.root.get(id)  # it may have been deleted meanwhile
-        return found
-
-    return json_reply(await service.board.findings(folder, make))
+    work = partial(_from_store, request, id, "findings")
+    found, _ = await service.board.findings(service.root.get(id), work)
+    return json_reply(found)
 
 
 @router.get(
@@ -207,14 +203,20 @@ def _service(request: Request) -> Service:
     return request.app.state.service
 
 
-async def _made(request: Request, id: str, chore: str, **asked: Any) -> tuple[Path, list[str]]:
-    """Return the scratch file that a heavy chore makes from a store, and its warnings."""
+async def _from_store(request: Request, id: str, chore: str, **asked: Any) -> tuple[Any, list[str]]:
+    """Return the value and the warnings of a heavy chore that reads a campaign's store."""
     service = _service(request)
-    store, path = service.root.get(id).store, service.root.scratch()
+    work = service.heavy.call(chore, store=service.root.get(id).store, **asked)
+    found, warned = await _while_wanted(request, work)
+    service.root.get(id)  # if it was deleted meanwhile, only a part of it may have been read
+    return found, warned
+
+
+async def _made(request: Request, id: str, chore: str, **asked: Any) -> tuple[Path, list[str]]:
+    """Return the scratch file that such a chore makes, and its warnings."""
+    path = _service(request).root.scratch()
     try:
-        work = service.heavy.call(chore, store=store, to=path, **asked)
-        _, warned = await _while_wanted(request, work)
-        service.root.get(id)  # if it was deleted meanwhile, only a part of it may have been read
+        _, warned = await _from_store(request, id, chore, to=path, **asked)
         return path, warned
     except BaseException:
         path.unlink(missing_ok=True)
