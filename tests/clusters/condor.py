@@ -9,8 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.clusters.helpers import free_ports
-from tests.support import wait_for
+from tests.support import free_ports, wait_for
 
 DAEMONS = "master", "collector", "negotiator", "schedd", "startd", "shadow", "starter", "procd"
 CONF = """\

@@ -3,7 +3,7 @@
 import json
 import socket
 import ssl
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 
 import httpx
 import numpy as np
@@ -31,14 +31,6 @@ def while_running(process, condition):
     return found
 
 
-def free_ports(count):
-    with ExitStack() as stack:
-        probes = [stack.enter_context(socket.socket()) for _ in range(count)]
-        for probe in probes:
-            probe.bind(("127.0.0.1", 0))
-        return [probe.getsockname()[1] for probe in probes]
-
-
 def status(store):
     """Return a store's status, or None while it is being made."""
     with suppress(gosa.InputError):
@@ -62,12 +54,6 @@ def assert_plane(store):
 
 def listeners(process):
     return [c.laddr for c in process.net_connections("tcp") if c.status == psutil.CONN_LISTEN]
-
-
-def is_gone(process):
-    with suppress(psutil.NoSuchProcess):
-        return process.status() == psutil.STATUS_ZOMBIE
-    return True
 
 
 def assert_closed(process):

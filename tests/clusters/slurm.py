@@ -9,8 +9,7 @@ import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 
-from tests.clusters.helpers import free_ports
-from tests.support import need, wait_for
+from tests.support import free_ports, need, wait_for
 
 CONF = """\
 ClusterName=test

@@ -25,11 +25,10 @@ from tests.clusters.helpers import (
     assert_plane,
     command,
     files_with,
-    is_gone,
     listeners,
     table,
 )
-from tests.support import wait_for
+from tests.support import is_gone, wait_for
 
 SECRET = "open-sesame-4711"
 LOCAL = {"n_workers": 0, "threads_per_worker": 1, "host": "127.0.0.1"}

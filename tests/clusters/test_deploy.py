@@ -17,16 +17,8 @@ import gosa_dist as gosa
 from gosa_dist._cli.app import app
 from gosa_dist._engine.clusters.existing import Existing
 from tests.campaign.helpers import make, write_study
-from tests.clusters.helpers import (
-    assert_plane,
-    done,
-    free_ports,
-    listeners,
-    note,
-    table,
-    while_running,
-)
-from tests.support import ROOT, need
+from tests.clusters.helpers import assert_plane, done, listeners, note, table, while_running
+from tests.support import ROOT, free_ports, need
 
 DEPLOY = ROOT / "deploy"
 MANIFESTS = sorted(DEPLOY.glob("kubernetes/*.yaml"))

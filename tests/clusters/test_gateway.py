@@ -12,8 +12,8 @@ from dask_gateway import Gateway
 
 import gosa_dist as gosa
 from tests.campaign.helpers import calls, write_study
-from tests.clusters.helpers import assert_plane, command, files_with, free_ports, table
-from tests.support import ROOT, wait_for
+from tests.clusters.helpers import assert_plane, command, files_with, table
+from tests.support import ROOT, free_ports, wait_for
 
 PASSWORD = "open-sesame-4711"
 SETTINGS = """

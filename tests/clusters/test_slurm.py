@@ -19,13 +19,12 @@ from tests.clusters.helpers import (
     command,
     done,
     files_with,
-    is_gone,
     note,
     status,
     table,
     while_running,
 )
-from tests.support import ROOT, need, wait_for
+from tests.support import ROOT, is_gone, need, wait_for
 
 SLURM = {"kind": "slurm", "host": "127.0.0.1"}
 

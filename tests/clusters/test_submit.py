@@ -8,8 +8,8 @@ import psutil
 import pytest
 
 from tests.campaign.helpers import calls, write_study
-from tests.clusters.helpers import assert_plane, command, done, is_gone, table
-from tests.support import gosa, wait_for
+from tests.clusters.helpers import assert_plane, command, done, table
+from tests.support import gosa, is_gone, wait_for
 
 
 def test_the_driver_goes_on_alone_and_stops_as_told(tmp_path):

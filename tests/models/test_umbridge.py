@@ -12,10 +12,10 @@ import pytest
 
 import gosa_dist as gosa
 from gosa_dist._columns import Column
-from tests.clusters.helpers import assert_plane, command, files_with, free_ports
+from tests.clusters.helpers import assert_plane, command, files_with
 from tests.models.helpers import run
 from tests.service.serving import Server
-from tests.support import need, wait_for
+from tests.support import free_ports, need, wait_for
 
 AB = (Column("a"), Column("b"))
 UNIFORM = {"dist": "uniform", "low": 0, "high": 1}

@@ -143,9 +143,3 @@ def outcome(call):
         except gosa.GosaError as error:
             value = (type(error), str(error))
     return value, [str(each.message) for each in caught if each.category is gosa.GosaWarning]
-
-
-def is_gone(process):
-    with suppress(psutil.NoSuchProcess):
-        return process.status() == psutil.STATUS_ZOMBIE
-    return True

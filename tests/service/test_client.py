@@ -16,8 +16,8 @@ from typer.testing import CliRunner
 import gosa_dist as gosa
 from gosa_dist._cli.app import app
 from gosa_dist._service import connection, datasets
-from tests.service.serving import TOKEN, Study, is_gone, outcome
-from tests.support import wait_for
+from tests.service.serving import TOKEN, Study, outcome
+from tests.support import is_gone, wait_for
 
 pytestmark = pytest.mark.filterwarnings("ignore::gosa_dist.GosaWarning")
 

@@ -20,8 +20,8 @@ import gosa_dist as gosa
 from gosa_dist._service import limits, schemas
 from gosa_dist._service.access import take_token
 from gosa_dist._service.app import make_app
-from tests.service.serving import TOKEN, Server, Study, is_gone, zipped
-from tests.support import wait_for
+from tests.service.serving import TOKEN, Server, Study, zipped
+from tests.support import is_gone, wait_for
 
 PUBLIC = {"/", "/page.css", "/page.js", "/docs", "/openapi.json", "/health"}
 

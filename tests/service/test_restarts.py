@@ -7,8 +7,8 @@ import pytest
 import xarray as xr
 
 import gosa_dist as gosa
-from tests.service.serving import Server, Study, is_gone, outcome
-from tests.support import ROOT, need, wait_for
+from tests.service.serving import Server, Study, outcome
+from tests.support import ROOT, is_gone, need, wait_for
 from tests.support import gosa as command
 
 # ngspice, behind a gate that holds the runs from the 32nd on until the test opens it.

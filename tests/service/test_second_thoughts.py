@@ -4,7 +4,8 @@ import pytest
 
 import gosa_dist as gosa
 from tests.campaign.helpers import command
-from tests.service.serving import TOKEN, Study, is_gone
+from tests.service.serving import TOKEN, Study
+from tests.support import is_gone
 
 STUDY = """
 [inputs]

@@ -1,22 +1,15 @@
 """SeaweedFS, a real S3 server that keeps its objects when it is stopped. All on loopback."""
 
 import json
-import socket
 import subprocess
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 
 from gosa_dist._store.blobs import StorageError
 from gosa_dist._store.store import open_blobs
-from tests.support import need, wait_for
+from tests.support import free_ports, need, wait_for
 
 PARTS = ("master", "volume", "filer", "s3")
 KEYS = {"accessKey": "key-for-tests", "secretKey": "secret-for-tests"}
-
-
-def free_ports(count):
-    with ExitStack() as stack:
-        probes = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
-        return [probe.getsockname()[1] for probe in probes]
 
 
 class Seaweed:
